@@ -1,0 +1,1 @@
+"""The operator's tool: ballot files, graphs, cluster folders and the launcher."""

@@ -1,0 +1,1 @@
+"""The simulated network, the paper's experiments and the benchmarks."""

@@ -1,0 +1,3 @@
+"""The rankmesh daemon: one process, one ballot."""
+
+__version__ = "0.1.0"

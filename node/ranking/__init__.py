@@ -1,0 +1,1 @@
+"""Ballots, embeddings, rules and radii: pure functions on arrays."""
