@@ -1,0 +1,1 @@
+"""A deterministic network that drives the same protocol objects as the daemon."""

@@ -1,0 +1,127 @@
+"""What a node knows before it speaks to anyone: the cluster's shape and its own pace."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from node.errors import InputError
+from node.gossip.spectrum import Spectrum, Tuning, symmetric
+from node.ranking.ballot import Ballot
+from node.ranking.election import Election
+
+__all__ = ["ALGORITHMS", "FLOW_LIMIT", "MAX_DEGREE", "Plan", "Timing", "Tuning", "Vector"]
+
+Vector = NDArray[np.int64]
+
+ALGORITHMS = ("pairwise", "accelerated", "synchronous")
+
+# A ballot is under 2**40 in fixed point. With these two limits no estimate can overflow
+# int64, whatever a peer sends.
+FLOW_LIMIT = 2**52
+MAX_DEGREE = 1000
+
+# An audit's box is cut off at this many times the largest possible tally.
+BOX_REACH = 4
+MEDIAN_BOX_UNIT = 2**20
+
+_UNTUNED = Tuning()
+
+
+@dataclass(frozen=True)
+class Timing:
+    interval: float = 0.02
+    timeout: float = 5.0
+    dead_after: float = 30.0
+
+    @property
+    def heartbeat(self) -> float:
+        """Longest silence on a healthy link: a few may be lost before it is dropped."""
+        return min(self.dead_after / 4, 10.0) if self.dead_after else 10.0
+
+
+class Plan:
+    """One topology, laid out for the protocol. Any number of members may share it.
+
+    A ledger vector holds the election's coordinates, then one that is 1 for a ballot and
+    0 for none, then (for `footrule-admm`) one dual variable per item.
+    """
+
+    def __init__(
+        self,
+        election: Election,
+        neighbors: Mapping[str, Iterable[str]],
+        algorithm: str = "pairwise",
+        stop_at: str = "ranking",
+        tuning: Tuning = _UNTUNED,
+    ) -> None:
+        self.election = election
+        self.neighbors = symmetric(neighbors)
+        self.members = tuple(self.neighbors)
+        self.position = {name: position for position, name in enumerate(self.members)}
+        self.link_count = sum(map(len, self.neighbors.values())) // 2
+        self.algorithm = algorithm
+        self.stop_at = stop_at
+        for name, others in self.neighbors.items():
+            if len(others) > MAX_DEGREE:
+                raise InputError(
+                    f'node "{name}" has {len(others)} neighbours and the limit is {MAX_DEGREE}; '
+                    "use a sparser graph, such as small-world"
+                )
+        self.tuning = self._complete(tuning)
+
+        self.cluster_digest = _digest(
+            election.items, sorted(election.rules), election.local_kemeny_start, algorithm, stop_at
+        )
+        self.members_digest = int.from_bytes(_digest(self.members)) >> 2
+
+        self.medians = len(election.items) if election.wants_median else 0
+        self.averaged = election.size + 1
+        self.width = self.averaged + self.medians
+        self.scale_bits = min(32, 40 - int(election.largest).bit_length())
+        self.zero: Vector = np.zeros(self.width, dtype=np.int64)
+        self.zero.flags.writeable = False
+
+        reach = max(
+            BOX_REACH * election.largest * len(self.members),
+            (self.medians + 1) * MEDIAN_BOX_UNIT if self.medians else 0,
+        )
+        self.box_type = np.dtype("<i2" if reach < 2**15 else "<i4" if reach < 2**31 else "<i8")
+        self.box_bytes = 2 * (election.size + self.medians) * self.box_type.itemsize
+        self.roster_bytes = (len(self.members) + 7) // 8
+        self.max_message_bytes = 3 * 8 * self.width + 2 * (self.box_bytes + self.roster_bytes) + 512
+
+    def embed(self, ballot: Ballot | None) -> Vector:
+        """A node's own term of the ledger, in fixed point."""
+        vector = self.zero.copy()
+        if ballot is not None:
+            vector[: self.election.size] = self.election.embed(ballot)
+            vector[self.election.size] = 1
+        return vector << self.scale_bits
+
+    def same_as(self, other: "Plan") -> bool:
+        return (self.cluster_digest, self.neighbors, self.tuning) == (
+            other.cluster_digest,
+            other.neighbors,
+            other.tuning,
+        )
+
+    def _complete(self, tuning: Tuning) -> Tuning:
+        """Solve only for what the algorithm needs and the file left out."""
+        if self.algorithm == "accelerated" and None in (tuning.omega, tuning.decay):
+            spectrum = Spectrum.of(self.neighbors)
+            return replace(
+                tuning,
+                omega=tuning.omega or spectrum.omega(),
+                decay=tuning.decay or spectrum.decay(),
+            )
+        if self.algorithm == "synchronous" and tuning.alpha is None:
+            return replace(tuning, alpha=Spectrum.of(self.neighbors).alpha())
+        return tuning
+
+
+def _digest(*parts: object) -> bytes:
+    return hashlib.sha256(json.dumps(parts).encode()).digest()[:8]
