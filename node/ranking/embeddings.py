@@ -1,0 +1,203 @@
+"""Ways to turn a ballot into a vector of whole numbers, whose sum over ballots a rule decodes."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from node.ranking.ballot import Ballot
+
+Whole = NDArray[Any]
+"""Whole numbers: int64, or Python integers where those would overflow."""
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Where one ballot puts each item. Unranked items form one last tier."""
+
+    # 2·(rank − 1), which is whole even for the middle of a tier.
+    half_steps: NDArray[np.int64]
+    places: NDArray[np.int64]
+    ranked: int
+
+    @classmethod
+    def of(cls, ballot: Ballot, items: int) -> Self:
+        ranked = sum(map(len, ballot))
+        half_steps = [ranked + items - 1] * items
+        places = [items] * items
+        above = 0
+        for tier in ballot:
+            place = above + len(tier)
+            for item in tier:
+                half_steps[item] = above + place - 1
+                places[item] = place
+            above = place
+        return cls(np.array(half_steps, np.int64), np.array(places, np.int64), ranked)
+
+
+@dataclass(frozen=True)
+class Embedding(ABC):
+    """Equal embeddings are gossiped once, however many rules read them."""
+
+    items: int
+
+    @abstractmethod
+    def embed(self, positions: Positions) -> Whole:
+        """`length` whole numbers from 0 to `largest`."""
+
+    @property
+    def length(self) -> int:
+        return self.items
+
+    @property
+    def unit(self) -> int:
+        """The whole number that stands for 1 in scores, radii and error bounds."""
+        return 1
+
+    @property
+    def largest(self) -> int:
+        return self.unit
+
+    @property
+    def rounds(self) -> bool:
+        """Whether `embed` may be up to a half away from the true value."""
+        return False
+
+
+class Ranks(Embedding):
+    """Each item's rank, less one."""
+
+    @property
+    def unit(self) -> int:
+        return 2
+
+    @property
+    def largest(self) -> int:
+        return 2 * (self.items - 1)
+
+    def embed(self, positions: Positions) -> Whole:
+        return positions.half_steps
+
+
+@dataclass(frozen=True)
+class NormalizedRanks(Embedding):
+    """(rank − 1)/k on a ballot that ranks k items, and 1 for an unranked item."""
+
+    denominator: int
+
+    @classmethod
+    def exact(cls, items: int) -> Self:
+        return cls(items, _common_denominator(items))
+
+    @property
+    def unit(self) -> int:
+        return self.denominator
+
+    @property
+    def rounds(self) -> bool:
+        return self.denominator != _common_denominator(self.items)
+
+    def embed(self, positions: Positions) -> Whole:
+        ranked = positions.ranked
+        values = [
+            (steps * self.unit + ranked) // (2 * ranked) if steps < 2 * ranked else self.unit
+            for steps in positions.half_steps.tolist()
+        ]
+        return np.array(values, dtype=object)
+
+
+@lru_cache(maxsize=8)
+def _common_denominator(items: int) -> int:
+    return 2 * math.lcm(*range(1, items + 1))
+
+
+class Firsts(Embedding):
+    """1 for the item that is alone in first place, if there is one."""
+
+    def embed(self, positions: Positions) -> Whole:
+        return np.asarray(positions.places == 1, np.int64)
+
+
+class Pairs(Embedding):
+    """For each pair i < j: 1 if i is above j, a half if they tie, otherwise 0."""
+
+    @property
+    def length(self) -> int:
+        return self.items * (self.items - 1) // 2
+
+    @property
+    def unit(self) -> int:
+        return 2
+
+    def embed(self, positions: Positions) -> Whole:
+        first, second = _pair_indexes(self.items)
+        return np.asarray(1 + np.sign(positions.places[second] - positions.places[first]))
+
+    def margins(self, low: Whole, high: Whole, voters: int) -> Whole:
+        """The least that (voters for i over j) − (voters for j over i) can be, at [i, j].
+
+        The greatest is the negated transpose.
+        """
+        first, second = _pair_indexes(self.items)
+        margins = np.zeros((self.items, self.items), np.int64)
+        margins[first, second] = low - voters
+        margins[second, first] = voters - high
+        return margins
+
+
+@lru_cache(maxsize=32)
+def _pair_indexes(items: int) -> tuple[Whole, Whole]:
+    first, second = np.triu_indices(items, 1)
+    return first, second
+
+
+class Cumulative(Embedding):
+    """A row per item, with 1 at every threshold that the item's value does not exceed.
+
+    Medians could be read from a plain histogram too, but only by adding up the bounds of its
+    cells, which widens them. The last threshold holds for every item and is left out.
+    """
+
+    @property
+    @abstractmethod
+    def thresholds(self) -> int: ...
+
+    @abstractmethod
+    def values(self, positions: Positions) -> Whole: ...
+
+    @property
+    def length(self) -> int:
+        return self.items * self.thresholds
+
+    def embed(self, positions: Positions) -> Whole:
+        reached = self.values(positions)[:, None] <= np.arange(self.thresholds)
+        return reached.astype(np.int64).ravel()
+
+    def rows(self, sums: Whole) -> Whole:
+        return sums.reshape(self.items, self.thresholds)
+
+
+class CumulativePlaces(Cumulative):
+    """Whether each item has place 1, place 2 or better, and so on."""
+
+    @property
+    def thresholds(self) -> int:
+        return max(1, self.items - 1)
+
+    def values(self, positions: Positions) -> Whole:
+        return positions.places - 1
+
+
+class CumulativeRanks(Cumulative):
+    """Whether each item has rank 1, rank 1½ or better, and so on."""
+
+    @property
+    def thresholds(self) -> int:
+        return max(1, 2 * (self.items - 1))
+
+    def values(self, positions: Positions) -> Whole:
+        return positions.half_steps

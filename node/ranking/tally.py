@@ -1,0 +1,116 @@
+"""Sums of embedded ballots, known exactly or within bounds, and exact distances between them."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from node.errors import InputError
+from node.ranking.ballot import Ballot
+from node.ranking.embeddings import Embedding, Positions, Whole
+
+
+@dataclass(frozen=True, slots=True)
+class Distance:
+    """√(numerator / denominator), kept in whole numbers so that no comparison rounds."""
+
+    numerator: int
+    denominator: int
+
+    @classmethod
+    def of(cls, margin: int | np.integer, per: int, over_root: int = 1) -> Self:
+        """margin / (per·√over_root), or 0 for a negative margin."""
+        return cls(max(int(margin), 0) ** 2, per * per * over_root)
+
+    def hypot(self, other: "Distance") -> "Distance":
+        return Distance(
+            self.numerator * other.denominator + other.numerator * self.denominator,
+            self.denominator * other.denominator,
+        )
+
+    def __lt__(self, other: "Distance") -> bool:
+        return self.numerator * other.denominator < other.numerator * self.denominator
+
+    def __float__(self) -> float:
+        return math.sqrt(self.numerator / self.denominator)
+
+
+ZERO = Distance(0, 1)
+
+
+@dataclass(frozen=True, slots=True)
+class Tally:
+    """The sum of `voters` ballots under each of some embeddings."""
+
+    sums: Mapping[Embedding, Whole]
+    voters: int
+
+    @classmethod
+    def of(cls, ballots: Iterable[Ballot], embeddings: Sequence[Embedding]) -> Self:
+        repeats = Counter(ballots)
+        if not repeats:
+            raise InputError("there are no ballots to count")
+        sums: dict[Embedding, Whole] = {}
+        for ballot, voters in repeats.items():
+            positions = Positions.of(ballot, embeddings[0].items)
+            for embedding in embeddings:
+                sums[embedding] = sums.get(embedding, 0) + voters * embedding.embed(positions)
+        return cls(sums, repeats.total())
+
+
+@dataclass(frozen=True, slots=True)
+class Box:
+    """Every tally of `voters` ballots that lies between a low and a high sum."""
+
+    spans: Mapping[Embedding, tuple[Whole, Whole]]
+    voters: int
+
+    @classmethod
+    def around(cls, tally: Tally) -> Self:
+        return cls(
+            {embedding: (sums, sums) for embedding, sums in tally.sums.items()}, tally.voters
+        )
+
+    def middle(self) -> Tally:
+        """Doubling the voters, rather than halving the sums, keeps the numbers whole."""
+        sums = {embedding: low + high for embedding, (low, high) in self.spans.items()}
+        return Tally(sums, 2 * self.voters)
+
+    def error(self) -> Distance:
+        """From the average at the middle to the average at a corner."""
+        error = ZERO
+        for embedding, (low, high) in self.spans.items():
+            per = 2 * self.voters * embedding.unit
+            error = error.hypot(Distance(_sum_of_squares(high - low), per * per))
+        return error
+
+    def replacing(self, ballots: int) -> "Box":
+        """A box that still holds the tally after this many ballots are replaced by any others."""
+        return self._widened({embedding: ballots * embedding.largest for embedding in self.spans})
+
+    def before_rounding(self) -> "Box":
+        """A box that holds the sums of the true, unrounded embeddings."""
+        half = (self.voters + 1) // 2
+        slack = {embedding: half for embedding in self.spans if embedding.rounds}
+        return self._widened(slack) if slack else self
+
+    def _widened(self, slack: Mapping[Embedding, int]) -> "Box":
+        spans = dict(self.spans)
+        for embedding, amount in slack.items():
+            low, high = spans[embedding]
+            spans[embedding] = (low - amount, high + amount)
+        return Box(spans, self.voters)
+
+
+def _sum_of_squares(widths: Whole) -> int:
+    if widths.dtype != object:
+        # Floats hold whole numbers below 2**53 exactly, in whatever order they are added, and
+        # unlike int64 they cannot wrap around.
+        floats = widths.astype(np.float64)
+        total = float(np.add.reduce(floats * floats))
+        if total < 2**53:
+            return int(total)
+    return sum(width * width for width in widths.tolist())
