@@ -1,0 +1,85 @@
+"""A cluster's design, and the topology file that states it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import tomli_w
+
+from bootstrap.graphs import make_graph
+from node.errors import InputError
+from node.gossip.plan import MAX_DEGREE
+from node.gossip.spectrum import Spectrum
+from node.ranking.election import Election, resolve_rules
+from node.topology import FORMAT_VERSION
+
+# Up to here the eigenproblems take about a second, so every algorithm's parameters are stored.
+_CHEAP_SPECTRUM = 1000
+_PARAMETERS = {"pairwise": (), "accelerated": ("omega", "decay"), "synchronous": ("alpha",)}
+
+Links = dict[str, set[str]]
+
+
+@dataclass(frozen=True)
+class Design:
+    items: Sequence[str]
+    rules: Sequence[str]
+    urls: Mapping[str, str]
+    links: Links
+    # None is "the one that suits the graph".
+    algorithm: str | None = None
+    stop_at: str = "ranking"
+    local_kemeny_start: str = "borda"
+
+
+def lay_links(ids: Sequence[str], graph: str, seed: int) -> Links:
+    if graph == "complete" and len(ids) > MAX_DEGREE + 1:
+        raise InputError(
+            f"a complete graph of {len(ids)} nodes is past the limit of {MAX_DEGREE} neighbours "
+            "a node; use --graph small-world"
+        )
+    made = make_graph(graph, len(ids), seed)
+    return {name: {ids[other] for other in made[index]} for index, name in enumerate(ids)}
+
+
+def topology_text(design: Design) -> str:
+    rules = resolve_rules(design.rules, len(design.items))
+    # Refuse bad items before the eigenproblem, and before the error could name a file.
+    Election(design.items, rules, design.local_kemeny_start)
+    spectrum = Spectrum.of(design.links)
+    algorithm = design.algorithm or spectrum.best_algorithm()
+    settings = {
+        "version": FORMAT_VERSION,
+        "items": list(design.items),
+        "rules": list(rules),
+        "algorithm": algorithm,
+        "stop_at": design.stop_at,
+    }
+    if design.local_kemeny_start != "borda":
+        settings["local_kemeny_start"] = design.local_kemeny_start
+    parts = [tomli_w.dumps(settings)]
+
+    cheap = len(design.urls) <= _CHEAP_SPECTRUM
+    if wanted := ("omega", "decay", "alpha") if cheap else _PARAMETERS[algorithm]:
+        # Rounded, so that the last digits of one machine's linear algebra stay out of the file.
+        tuning = {name: float(f"{getattr(spectrum, name)():.9g}") for name in wanted}
+        parts.append(
+            "# These suit the links below. After changing many links, delete this table and\n"
+            "# each node works them out itself.\n" + tomli_w.dumps({"tuning": tuning})
+        )
+
+    parts.append("# A link works both ways, and is listed at its first end only.\n")
+    position = {name: index for index, name in enumerate(design.urls)}
+    for name, url in design.urls.items():
+        later = [other for other in design.links[name] if position[other] > position[name]]
+        table = tomli_w.dumps({"nodes": {name: {"url": url}}})
+        if later:
+            table += (
+                f"neighbors = [{', '.join(map(_quote, sorted(later, key=position.__getitem__)))}]\n"
+            )
+        parts.append(table)
+    return "\n".join(parts)
+
+
+def _quote(text: str) -> str:
+    """tomli_w gives each element of an array its own line, which is too long for links."""
+    return tomli_w.dumps({"_": text}).removeprefix("_ = ").rstrip("\n")

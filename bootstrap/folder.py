@@ -1,0 +1,94 @@
+"""A cluster folder for one machine: topology, ballots, keys and a compose file."""
+
+import secrets
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+from bootstrap.ballots import Profile
+from bootstrap.design import Design, lay_links, topology_text
+from bootstrap.ids import numbered_ids, safe_ids
+from bootstrap.staging import refuse_to_overwrite, staged, write_file
+from node.address import DEFAULT_PORT
+from node.errors import InputError
+from node.ranking.ballot import format_ballot
+from node.topology import DEFAULT_RULES, Topology, parse_topology
+
+KEY_FILES = ("cluster.key", "token")
+# Keeps secrets out of a repository that the folder is put in.
+IGNORED = "keys/\n*.key\ntoken\n"
+
+
+def write_cluster(
+    directory: str | PathLike[str],
+    profile: Profile,
+    *,
+    graph: str = "small-world",
+    rules: Sequence[str] = DEFAULT_RULES,
+    base_port: int = DEFAULT_PORT,
+    seed: int = 0,
+    algorithm: str | None = None,
+    stop_at: str = "ranking",
+    tls: bool = False,
+    compose: bool = True,
+    keys: bool = True,
+) -> Topology:
+    """One node per ballot, then one that only relays per abstainer, on consecutive ports."""
+    directory = Path(directory)
+    refuse_to_overwrite(directory)
+    ids = node_ids(profile, tls=tls)
+    if not 0 < base_port <= 65536 - len(ids):
+        raise InputError(
+            f"{len(ids)} nodes from port {base_port} do not fit in the ports 1 to 65535; "
+            "change --base-port or --nodes"
+        )
+    scheme = "https" if tls else "http"
+    urls = {name: f"{scheme}://127.0.0.1:{port}" for port, name in enumerate(ids, base_port)}
+    links = lay_links(ids, graph, seed)
+    text = topology_text(Design(profile.items, rules, urls, links, algorithm, stop_at))
+    topology = parse_topology(text, str(directory / "topology.toml"))
+
+    with staged(directory) as stage:
+        write_file(stage / "topology.toml", text)
+        (stage / "ballots").mkdir()
+        for name, ballot in zip(ids, profile.ballots, strict=False):
+            write_file(
+                stage / "ballots" / f"{name}.txt", format_ballot(ballot, profile.items) + "\n"
+            )
+        if keys:
+            write_file(stage / ".gitignore", IGNORED)
+            for name in KEY_FILES:
+                write_file(stage / "keys" / name, new_secret(), private=True)
+        if tls:
+            _write_certificates(stage / "tls", ids)
+        if compose:
+            from bootstrap.compose import write_compose
+
+            write_compose(stage, topology)
+    return topology
+
+
+def node_ids(profile: Profile, *, tls: bool = False) -> list[str]:
+    """The voters' ids in the order of their ballots, then the abstainers'."""
+    if profile.voters is None:
+        return numbered_ids(len(profile.ballots))
+    # tls/ca.pem is the authority's, so it cannot be a node's too.
+    return safe_ids(profile.voters + profile.abstainers, reserved=["ca"] if tls else [])
+
+
+def new_secret() -> str:
+    return secrets.token_hex(32) + "\n"
+
+
+def _write_certificates(folder: Path, ids: Sequence[str]) -> None:
+    # These load cryptography and YAML, which `up` has no use for.
+    from bootstrap.certificates import issue, new_authority
+    from bootstrap.compose import service_names
+
+    authority = new_authority()
+    write_file(folder / "ca.pem", authority.certificate_pem)
+    write_file(folder / "ca.key", authority.key_pem, private=True)
+    for name, container in service_names(ids).items():
+        credential = issue(authority, name, ["127.0.0.1", "localhost", container])
+        write_file(folder / f"{name}.pem", credential.certificate_pem)
+        write_file(folder / f"{name}.key", credential.key_pem, private=True)
