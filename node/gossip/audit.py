@@ -33,7 +33,7 @@ class Audit:
         self.unagreed = {name for name in roll.links if not ledger.owns(name)}
         self.unreported = set(roll.children)
         self.lacking: set[str] = set()
-        self._estimate = ledger.estimate
+        self.estimate = ledger.estimate
         self._medians = medians
         self._children: list[Box] = []
         self.box: Box | None = None
@@ -45,7 +45,7 @@ class Audit:
             if flow is None:
                 self.lacking.add(owner)
                 return
-            self._estimate = self._estimate + (flow - ours.flow)
+            self.estimate = self.estimate + (flow - ours.flow)
         self.lacking.discard(owner)
         self.unagreed.remove(owner)
 
@@ -55,7 +55,7 @@ class Audit:
 
     def close(self, plan: Plan, present: int) -> Box:
         """Once every link is agreed and every child has reported: this subtree's box."""
-        frozen = self._estimate[: plan.election.size]
+        frozen = self.estimate[: plan.election.size]
         # The cut keeps the product within int64. It lies outside the range of tallies, so
         # it never excludes the true one.
         reach = BOX_REACH * plan.election.largest << plan.scale_bits

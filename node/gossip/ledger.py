@@ -38,7 +38,7 @@ class Ledger:
         self._name = name
         self._own = own
         self._empty = Record(NO_STAMP, np.zeros_like(own))
-        self._counters: dict[str, int] = {}
+        self.counters: dict[str, int] = {}
         self.records: dict[str, Record] = {}
         self.estimate = own
 
@@ -53,10 +53,10 @@ class Ledger:
         wanted = dict.fromkeys(neighbors)
         for gone in [name for name in self.records if name not in wanted]:
             self.clear(gone)
-            del self.records[gone], self._counters[gone]
+            del self.records[gone], self.counters[gone]
         for name in wanted:
             self.records.setdefault(name, self._empty)
-            self._counters.setdefault(name, 0)
+            self.counters.setdefault(name, 0)
 
     def clear(self, neighbor: str) -> None:
         """Undo everything that ever crossed this link."""
@@ -64,7 +64,7 @@ class Ledger:
 
     def adopt(self, neighbor: str, stamp: Stamp, flow: Vector) -> Vector:
         """Take the neighbour's newer record. Returns the change in the estimate."""
-        self._counters[neighbor] = max(self._counters[neighbor], stamp[0])
+        self.counters[neighbor] = max(self.counters[neighbor], stamp[0])
         return self._replace(neighbor, Record(stamp, flow))
 
     def receive(self, neighbor: str, amount: Vector, boot: int) -> Vector:
@@ -72,7 +72,7 @@ class Ledger:
         before = self.records[neighbor].flow
         flow = before - amount if self.owns(neighbor) else before + amount
         np.maximum(np.minimum(flow, _HIGHEST, out=flow), _LOWEST, out=flow)
-        counter = self._counters[neighbor] = self._counters[neighbor] + 1
+        counter = self.counters[neighbor] = self.counters[neighbor] + 1
         return self._replace(neighbor, Record((counter, boot), flow))
 
     def _replace(self, neighbor: str, record: Record) -> Vector:

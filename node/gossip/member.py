@@ -58,11 +58,8 @@ class Member:
             return None
         self._allow_for_pause(now)
         for name in self._pacer.retry_at:
-            link = self._links[name]
-            if now >= self._neighborhood.deadline(link):
-                self._neighborhood.drop(link)
-                self.averager.ledger.clear(name)
-                self._relink(now)
+            if now >= self._neighborhood.deadline(self.links[name]):
+                self.drop(name, now)
         proof = self.proof
         proof.tick(now)
         favorites = self.averager.algorithm.favorites() or proof.waiting_for()
@@ -74,7 +71,7 @@ class Member:
 
     def call(self, neighbor: str, now: float) -> Call:
         """Start an exchange with this neighbour, whose turn it need not be."""
-        link = self._links[neighbor]
+        link = self.links[neighbor]
         request = link.address(self.boot)
         known = bool(link.boot) and not link.dropped
         offers = known and not self.proof.final and neighbor not in self._pacer.retry_at
@@ -89,7 +86,7 @@ class Member:
 
     def answer(self, sender: str, body: bytes, now: float) -> bytes:
         """Handle a request. Raises `Refused`, having changed nothing."""
-        link = self._links.get(sender)
+        link = self.links.get(sender)
         if link is None:
             raise Refused("stranger", f"the sender is not a neighbour of {self.name}")
         request = wire.decode(body, self.plan)
@@ -116,7 +113,7 @@ class Member:
         if call.boot != self.boot:
             self._abandon(call, now)
             return "hello"
-        link = self._links[call.neighbor]
+        link = self.links[call.neighbor]
         reply = wire.decode(body, self.plan)
         if reply.to_boot != self.boot or reply.heard != call.sequence:
             raise Refused("replay", "the reply is not to this request")
@@ -142,8 +139,14 @@ class Member:
             return
         self._allow_for_pause(now)
         self._pacer.failed(call.neighbor, now)
-        self._neighborhood.failed(self._links[call.neighbor], error, now)
+        self._neighborhood.failed(self.links[call.neighbor], error, now)
         self._wind_up(now)
+
+    def drop(self, neighbor: str, now: float) -> None:
+        """Give a neighbour up for dead, which takes back all that crossed its link."""
+        self._neighborhood.drop(self.links[neighbor])
+        self.averager.ledger.clear(neighbor)
+        self._relink(now)
 
     def set_ballot(self, ballot: Ballot | None, now: float) -> None:
         if ballot != self.ballot:
@@ -173,14 +176,14 @@ class Member:
 
     @property
     def ready(self) -> bool:
-        links = self._links.values()
+        links = self.links.values()
         return not links or any(link.announced == "up" for link in links)
 
     def neighbors(self, now: float) -> list[NeighborStatus]:
-        return [link.status(now) for link in self._links.values()]
+        return [link.status(now) for link in self.links.values()]
 
     def standing(self) -> Standing:
-        proof, median, links = self.proof, self.averager.median, self._links.values()
+        proof, median, links = self.proof, self.averager.median, self.links.values()
         return Standing(
             plan=self.plan,
             estimate=self.averager.ledger.estimate,
@@ -198,7 +201,7 @@ class Member:
         self.ballot = ballot
         self.boot = self._rng.randrange(1, 2**wire.NUMBER_BITS)
         self._neighborhood.set_links(plan.neighbors[self.name], now)
-        self._links = self._neighborhood.links
+        self.links = self._neighborhood.links
         self._pacer.set_links(plan.neighbors[self.name], now)
         self.averager = Averager(self.name, plan, ballot, ledger)
         self.averager.set_links(self._neighborhood.live())
@@ -268,7 +271,7 @@ class Member:
             now + self._heartbeat,
         )
         for name in self._pacer.retry_at:
-            soonest = min(soonest, self._neighborhood.deadline(self._links[name]))
+            soonest = min(soonest, self._neighborhood.deadline(self.links[name]))
         self.wake_at: float = max(soonest, now)
 
     def _announce(self) -> None:

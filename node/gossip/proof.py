@@ -98,7 +98,7 @@ class Proof:
             self._hear_roll(neighbor, message, now)
             return
         if message.lacking:
-            self._asked.add(neighbor)
+            self.asked.add(neighbor)
         if audit.box is not None:
             return
         if neighbor in audit.unagreed:
@@ -144,8 +144,8 @@ class Proof:
         if self._averager.ledger.owns(neighbor):
             stamp, flow = audit.records[neighbor]
             message.frozen_counter, message.frozen_writer = stamp
-            if neighbor in self._asked:
-                self._asked.remove(neighbor)
+            if neighbor in self.asked:
+                self.asked.remove(neighbor)
                 message.frozen_flow = to_bytes(flow)
         message.lacking = neighbor in audit.lacking
         if to_parent and audit.box is not None and self._finished < self._number:
@@ -166,7 +166,7 @@ class Proof:
         self.next_audit_at = math.inf
         self.progress_at = self._began = now
         self._number = self._finished = 0
-        self._asked: set[str] = set()
+        self.asked: set[str] = set()
         self.revision += 1
         self._advance(now)
 
@@ -189,7 +189,7 @@ class Proof:
         self.audit = Audit(number, self._averager.ledger, self.roll, self._averager.median_box())
         self.progress_at = now
         self.urgent = dict.fromkeys(self.roll.children)
-        self._asked.clear()
+        self.asked.clear()
 
     def _advance(self, now: float) -> None:
         """Report upward, or at the root conclude, if nothing more is awaited."""

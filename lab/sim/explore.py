@@ -1,0 +1,263 @@
+"""Every order of events in a three-node cluster, run on the real state machine.
+
+An event is an exchange, an exchange whose reply is lost, the drop of a link, or the restart
+of node b with another ballot. Exchanges that move no flow are unlimited, and the rest have
+budgets. A lost request is the same as no exchange. Each epoch runs one audit, since later
+ones repeat it. That leaves a finite number of states, and all are visited.
+
+The check is stricter than "the box holds the tally". The frozen estimates are carried up
+the tree beside the boxes, and at the root they must sum to the ballots exactly.
+"""
+
+import io
+import pickle
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import permutations
+from random import Random
+from typing import Any, NamedTuple
+
+from lab.sim.referee import Violation, insist
+from node.gossip import wire
+from node.gossip.member import Member
+from node.gossip.plan import Plan, Timing
+from node.ranking.ballot import Ballot
+from node.ranking.election import Election
+
+GRAPHS = {
+    "triangle": {"a": ["b", "c"], "b": ["c"], "c": []},
+    "line": {"a": ["b"], "b": ["c"], "c": []},
+}
+_NAMES = "abc"
+# The fourth process is b after its restart.
+_BALLOTS: tuple[Ballot, ...] = (((0,), (1,)), ((1,), (0,)), ((0, 1),), ((0,), (1,)))
+
+
+class Budget(NamedTuple):
+    moves: int = 1
+    losses: int = 1
+    drops: int = 2
+    restarts: int = 1
+
+
+@dataclass(frozen=True)
+class Explored:
+    states: int
+    audits: int  # distinct steps that finished one, each checked
+
+
+class _Frozen(NamedTuple):
+    boot: int
+    name: str
+    ballot: int
+    estimate: int
+
+
+@dataclass
+class _Process:
+    member: Member
+    below: frozenset[_Frozen] = frozenset()  # what its children's boxes were made from
+
+    def audited(self) -> frozenset[_Frozen]:
+        member, audit = self.member, self.member.proof.audit
+        assert audit is not None
+        own = int(member.plan.embed(member.ballot)[0])
+        return self.below | {_Frozen(member.boot, member.name, own, int(audit.estimate[0]))}
+
+
+class _Constant(Random):
+    """Gives each process a fixed boot id and salt. Its epochs still differ by counter."""
+
+    def __init__(self, value: int) -> None:
+        self._value = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Constant, (self._value,)
+
+    def getrandbits(self, k: int, /) -> int:
+        return self._value % 2**k if k > 8 else 0
+
+    def random(self) -> float:
+        return 0.5
+
+
+_State = tuple[tuple[int, ...], Budget]
+
+
+def salt_orders() -> list[tuple[int, ...]]:
+    """Who wins a tie between epochs. Nodes a and c are alike, so half the orders will do."""
+    return [order for order in permutations((1, 2, 3, 4)) if order[0] < order[2]]
+
+
+class Explorer:
+    def __init__(self, graph: str, budget: Budget, salts: tuple[int, ...]) -> None:
+        self._plan = Plan(Election(["x", "y"], ["copeland"]), GRAPHS[graph], stop_at="exact")
+        self._budget = budget
+        self._salts = salts
+        self._links = [
+            (a, b)
+            for a, b in permutations(range(3), 2)
+            if _NAMES[b] in self._plan.neighbors[_NAMES[a]]
+        ]
+        # A state is three numbers, so that each step of a pair is computed only once.
+        self._numbers: dict[Hashable, int] = {}
+        self._pickles: list[bytes] = []
+        self._exchange = cache(self._run_exchange)
+        self._drop = cache(self._run_drop)
+        self._audits = 0
+
+    def run(self, advance: Callable[[], None] = lambda: None) -> Explored:
+        """Raises `Violation` with the shortest story that breaks the audit."""
+        *first, self._reborn = (
+            self._number(_Process(Member(name, self._plan, Timing(), ballot, _Constant(salt), 0.0)))
+            for name, ballot, salt in zip("abcb", _BALLOTS, self._salts, strict=True)
+        )
+        start: _State = (tuple(first), self._budget)
+        came_from: dict[_State, tuple[_State, str] | None] = {start: None}
+        # More budget left can do all that less can, so such states need no second visit.
+        best: dict[tuple[int, ...], list[Budget]] = {start[0]: [start[1]]}
+        queue = deque([start])
+        while queue:
+            state = queue.popleft()
+            advance()
+            try:
+                for event, after in self._successors(state):
+                    known = best.setdefault(after[0], [])
+                    if after not in came_from and not any(_covers(b, after[1]) for b in known):
+                        known.append(after[1])
+                        came_from[after] = (state, event)
+                        queue.append(after)
+            except Violation as violation:
+                story = []
+                while step := came_from[state]:
+                    state, event = step
+                    story.append(event)
+                raise Violation(f"{violation}, after: {', '.join(reversed(story))}") from None
+        return Explored(len(came_from), self._audits)
+
+    def _successors(self, state: _State) -> Iterator[tuple[str, _State]]:
+        nodes, budget = state
+        moves, losses, drops, restarts = budget
+        for a, b in self._links:
+            for move in range(1 + bool(moves)):
+                for lose in range(1 + bool(losses)):
+                    pair = self._exchange(nodes[a], nodes[b], move, lose)
+                    if pair is not None:
+                        after = list(nodes)
+                        after[a], after[b] = pair
+                        left = Budget(moves - move, losses - lose, drops, restarts)
+                        yield _EXCHANGES[a, b, move, lose], (tuple(after), left)
+            if drops and (dropper := self._drop(nodes[a], b)) is not None:
+                left = Budget(moves, losses, drops - 1, restarts)
+                after_drop = (*nodes[:a], dropper, *nodes[a + 1 :])
+                yield f"{_NAMES[a]} drops {_NAMES[b]}", (after_drop, left)
+        if restarts:
+            left = Budget(moves, losses, drops, 0)
+            yield "b restarts", ((nodes[0], self._reborn, nodes[2]), left)
+
+    def _run_exchange(self, a: int, b: int, move: int, lose: int) -> tuple[int, int] | None:
+        """None where nothing changes."""
+        caller, callee = self._load(a), self._load(b)
+        call = caller.member.call(callee.member.name, 0.0)
+        request = wire.decode(call.body, self._plan)
+        if not move:
+            request.offer = None
+        body = wire.encode(request, self._plan)
+        name = caller.member.name
+        reply = self._step(callee, caller, lambda: callee.member.answer(name, body, 0.0))
+        if move and wire.decode(reply, self._plan).kind != wire.AVERAGED:
+            return None
+        if not lose:
+            self._step(caller, callee, lambda: caller.member.finish(call, reply, 0.0))
+        after = (a if lose else self._number(caller), self._number(callee))
+        return None if after == (a, b) else after
+
+    def _run_drop(self, number: int, other: int) -> int | None:
+        process = self._load(number)
+        if _NAMES[other] not in process.member.averager.live:
+            return None
+        process.member.drop(_NAMES[other], 0.0)
+        process.below = frozenset()
+        return self._number(process)
+
+    def _step(self, receiver: _Process, sender: _Process, deliver: Callable[[], Any]) -> Any:
+        proof, name = receiver.member.proof, sender.member.name
+        audit, result = proof.audit, proof.result
+        awaited = audit is not None and name in audit.unreported
+        answer = deliver()
+        if proof.audit is not audit:
+            receiver.below = frozenset()
+        elif awaited and audit is not None and name not in audit.unreported:
+            receiver.below |= sender.audited()
+        if proof.roll.parent is None and proof.result is not None and proof.result is not result:
+            self._check(receiver)
+        return answer
+
+    def _check(self, root: _Process) -> None:
+        self._audits += 1
+        frozen, standing = root.audited(), root.member.standing()
+        present = [name for name in _NAMES if name not in standing.missing]
+        insist(sorted(part.name for part in frozen) == present, "the roster is not who was audited")
+        tally = sum(part.ballot for part in frozen)
+        insist(sum(part.estimate for part in frozen) == tally, "the flows do not cancel")
+        bounds, votes = standing.bounds, tally >> self._plan.scale_bits
+        insist(bounds and bounds.low[0] <= votes <= bounds.high[0], "the box misses the tally")
+
+    def _number(self, process: _Process) -> int:
+        key = (_fingerprint(process.member), process.below)
+        if key not in self._numbers:
+            self._numbers[key] = len(self._pickles)
+            process.member.events.clear()
+            for link in process.member.links.values():
+                # No message is ever late here, so one set of fresh numbers serves for all.
+                vars(link).update(sent=2, _heard=2, _echoed=1, _bound_at=0, _last_request=0)
+            stream = io.BytesIO()
+            pickler = pickle.Pickler(stream)
+            pickler.persistent_id = lambda obj: "plan" if obj is self._plan else None  # type: ignore[method-assign]
+            pickler.dump(process)
+            self._pickles.append(stream.getvalue())
+        return self._numbers[key]
+
+    def _load(self, number: int) -> _Process:
+        unpickler = pickle.Unpickler(io.BytesIO(self._pickles[number]))
+        unpickler.persistent_load = lambda pid: self._plan  # type: ignore[method-assign]
+        process: _Process = unpickler.load()
+        return process
+
+
+_EXCHANGES = {
+    (a, b, move, lose): f"{_NAMES[a]} {'averages with' if move else 'calls'} {_NAMES[b]}"
+    + (" and the reply is lost" if lose else "")
+    for a, b in permutations(range(3), 2)
+    for move in (0, 1)
+    for lose in (0, 1)
+}
+
+
+def _covers(more: Budget, less: Budget) -> bool:
+    return more[0] >= less[0] and more[1] >= less[1] and more[2] >= less[2] and more[3] == less[3]
+
+
+def _fingerprint(member: Member) -> Hashable:
+    """All that the outcome of an audit can depend on. Timers and hints are left out."""
+    proof, ledger = member.proof, member.averager.ledger
+    roll, audit = proof.roll, proof.audit
+    links = tuple(
+        (link.boot, link.dropped, ledger.records[name].stamp > link.their_stamp)
+        for name, link in member.links.items()
+    )
+    records = tuple((stamp, int(flow[0])) for stamp, flow in ledger.records.values())
+    calling = (roll.epoch, roll.parent, frozenset(roll.unheard), frozenset(roll.children))
+    auditing = audit and (
+        tuple((stamp, int(flow[0])) for stamp, flow in audit.records.values()),
+        frozenset(audit.unagreed),
+        frozenset(audit.unreported),
+        frozenset(audit.lacking),
+        frozenset(proof.asked),
+        int(audit.estimate[0]),
+    )
+    ended = proof.result and proof.final
+    counters = tuple(ledger.counters.values())
+    return member.boot, links, records, counters, calling, roll.subtree, auditing, ended
