@@ -1,0 +1,99 @@
+// The picture of the topology.
+
+import { svg } from "./dom.js";
+import { encircle, spread } from "./placement.js";
+
+const MOST_LABELLED = 16;
+const MOST_LINKS = 8000;
+const LETTER_WIDTH = 6.6;
+
+/** The costly part, done once for each topology. */
+export function layOut(topology) {
+  const ids = Object.keys(topology.nodes).sort();
+  const index = new Map(ids.map((id, at) => [id, at]));
+  const linked = ids.map(() => new Set());
+  ids.forEach((id, a) => {
+    for (const b of topology.nodes[id].neighbors.map((other) => index.get(other))) {
+      linked[a].add(b);
+      linked[b].add(a);
+    }
+  });
+  const adjacent = linked.map((others) => [...others]);
+  const links = adjacent.flatMap((others, a) => others.filter((b) => a < b).map((b) => [a, b]));
+  const labelled = ids.length <= MOST_LABELLED;
+  const points = labelled ? encircle(spread(adjacent)) : spread(adjacent);
+  return { ids, index, links, points, labelled, crowded: links.length > MOST_LINKS };
+}
+
+/** Fits the points into the frame, stretching them by half at most. */
+function fit(points, width, height, marginX, marginY) {
+  const axes = [width - 2 * marginX, height - 2 * marginY].map((room, axis) => {
+    const low = points.reduce((least, point) => Math.min(least, point[axis]), Infinity);
+    const high = points.reduce((most, point) => Math.max(most, point[axis]), -Infinity);
+    return { middle: (low + high) / 2, scale: room / Math.max(high - low, 1e-3) };
+  });
+  const most = 1.5 * Math.min(axes[0].scale, axes[1].scale);
+  const along = ({ middle, scale }, value, size) =>
+    Number((size / 2 + (value - middle) * Math.min(scale, most)).toFixed(1));
+  return points.map(([x, y]) => [along(axes[0], x, width), along(axes[1], y, height)]);
+}
+
+/** Ids in a fleet tend to differ at either end, so the middle goes. */
+function shorten(id, most) {
+  const letters = [...id];
+  if (letters.length <= most) return id;
+  const head = Math.ceil((most - 1) / 2);
+  return `${letters.slice(0, head).join("")}…${letters.slice(head + 1 - most).join("")}`;
+}
+
+/** `view` holds this node's `id`, the `states` of its links by neighbour, and the `missing` ids. */
+export function drawMap(graph, view, width, height, summary) {
+  const { ids, index, links, points, labelled, crowded } = graph;
+  const letters = Math.min(Math.max(...ids.map((id) => id.length)), Math.floor(width / 32));
+  const marginX = labelled ? 16 + LETTER_WIDTH * letters : 14;
+  const spots = fit(points, width, height, marginX, labelled ? 28 : 14);
+  const size = Math.min(6, Math.max(1.3, Math.min(width, height) / Math.sqrt(ids.length) / 6));
+  const self = index.get(view.id);
+  const states = new Map(view.states);
+  const missing = new Set(view.missing);
+  const segment = ([a, b]) => `M${spots[a]}L${spots[b]}`;
+
+  const kindOf = (id) => {
+    if (id === view.id) return "self";
+    if (missing.has(id)) return "missing";
+    return states.has(id) ? "neighbor" : "other";
+  };
+
+  const mark = (id) => {
+    const kind = kindOf(id);
+    const [x, y] = spots[index.get(id)];
+    const title = svg("title", {}, kind === "missing" ? `${id} (missing)` : id);
+    const r = size + { self: 3.5, neighbor: 1, missing: 0, other: 0 }[kind];
+    if (kind !== "missing") return svg("circle", { cx: x, cy: y, r, class: `node ${kind}` }, title);
+    // A cross, so that it does not take colour vision to find it.
+    const arm = Math.min(5, missing.size > 50 ? r : r + 1);
+    const d = `M${x - arm},${y - arm}L${x + arm},${y + arm}M${x + arm},${y - arm}L${x - arm},${y + arm}`;
+    return svg("path", { d, class: "node missing" }, title);
+  };
+
+  const label = (id) => {
+    const [x, y] = spots[index.get(id)];
+    const [outX, outY] = labelled ? points[index.get(id)] : [x > width / 2 ? -1 : 1, 0];
+    const side = Math.abs(outX) < 0.1 ? "middle" : outX > 0 ? "start" : "end";
+    const place = { x: x + 13 * outX, y: y + 16 * outY + 4, "text-anchor": side };
+    return svg("text", { ...place, class: `name ${kindOf(id)}` }, shorten(id, letters));
+  };
+
+  const web = svg("path", { d: crowded ? "" : links.map(segment).join(""), class: "links" });
+  web.style.opacity = Math.min(1, Math.max(0.2, 14 / Math.sqrt(links.length)));
+  const own = [...states].filter(([id]) => index.has(id) && self !== undefined);
+  const layers = ["other", "neighbor", "missing", "self"];
+  return svg(
+    "svg",
+    { width, height, role: "img", "aria-label": summary, class: own.length > 30 ? "dense" : "" },
+    web,
+    own.map(([id, state]) => svg("path", { d: segment([self, index.get(id)]), class: `link ${state}` })),
+    layers.flatMap((layer) => ids.filter((id) => kindOf(id) === layer).map(mark)),
+    ids.filter((id) => labelled || id === view.id).map(label),
+  );
+}

@@ -1,0 +1,100 @@
+// Draws one run of audits. The bound falls by orders of magnitude and may end at exactly zero, so
+// the scale is logarithmic, with a separate shelf for zero below a break in the axis.
+
+import { svg } from "./dom.js";
+import { duration, figure } from "./words.js";
+
+const MARGIN = { top: 10, right: 14, bottom: 38, left: 50 };
+const SHELF = 26;
+const MOST_DOTS = 60;
+
+function valueScale(run, top, bottom) {
+  const values = run.flatMap((audit) => [audit.error_bound, audit.stability_radius]);
+  const powers = values.filter((value) => value > 0).map(Math.log10);
+  const high = powers.length ? Math.ceil(Math.max(...powers)) : 0;
+  const low = powers.length ? Math.floor(Math.min(...powers) - 0.2) : -1;
+  const hasZero = values.includes(0);
+  const floor = hasZero ? bottom - SHELF : bottom;
+  const y = (value) =>
+    value > 0 ? floor - ((Math.log10(value) - low) / (high - low)) * (floor - top) : bottom;
+  const stride = Math.ceil((high - low) / Math.max(1, (floor - top) / 26));
+  const ticks = hasZero ? [0] : [];
+  for (let power = high; power >= low; power -= stride) ticks.push(10 ** power);
+  return { y, ticks, breakAt: hasZero ? bottom - SHELF / 2 : null };
+}
+
+function timeScale(run, left, right) {
+  const start = run[0].time;
+  const span = run.at(-1).time - start;
+  if (span < 0.001) return { x: () => (left + right) / 2, ticks: [] };
+  const rough = span / Math.max(2, (right - left) / 80);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = Math.max(0.001, power * [1, 2, 5, 10].find((size) => size * power >= rough));
+  const ticks = Array.from({ length: Math.floor(span / step) + 1 }, (_, at) => at * step);
+  return { x: (time) => left + 10 + ((time - start) / span) * (right - left - 20), ticks };
+}
+
+const label = (x, y, anchor, text, kind = "tick") =>
+  svg("text", { x, y, class: kind, "text-anchor": anchor }, text);
+
+const seconds = (time) => `${Number(time.toPrecision(3))} s`;
+
+export function drawPlot(run, width, height, summary) {
+  const { left, top } = MARGIN;
+  const right = width - MARGIN.right;
+  const bottom = height - MARGIN.bottom;
+  const { y, ticks: values, breakAt } = valueScale(run, top, bottom);
+  const { x, ticks: times } = timeScale(run, left, right);
+  const start = run[0].time;
+  const points = (field) => run.map((audit) => `${x(audit.time)},${y(audit[field])}`).join(" ");
+  const radius = [
+    `${left},${y(run[0].stability_radius)}`,
+    points("stability_radius"),
+    `${right},${y(run.at(-1).stability_radius)}`,
+  ].join(" ");
+
+  const dot = (audit) =>
+    svg(
+      "circle",
+      {
+        cx: x(audit.time),
+        cy: y(audit.error_bound),
+        r: audit.settled ? 5.5 : 3.5,
+        class: audit.settled ? "audit proven" : "audit",
+      },
+      svg(
+        "title",
+        {},
+        `After ${duration(audit.time - start)}: error bound ${figure(audit.error_bound)}, ` +
+          `radius ${figure(audit.stability_radius)}${audit.settled ? ", settled" : ""}`,
+      ),
+    );
+
+  // The audit from which the run stayed settled.
+  const proof = run[run.findLastIndex((audit) => !audit.settled) + 1];
+  const flag = (audit) => {
+    const late = x(audit.time) > right - 60;
+    const at = y(audit.error_bound);
+    // The line comes down from the upper left, which leaves the other corners clear.
+    if (!late) return label(x(audit.time) + 9, at - 9, "start", "proven", "flag");
+    return label(x(audit.time) - 12, at + (at > bottom - 18 ? -7 : 16), "end", "proven", "flag");
+  };
+
+  const across = run.length > 1 ? "time since the first audit; each dot is one" : "a single audit";
+  return svg(
+    "svg",
+    { width, height, role: "img", "aria-label": summary },
+    svg("polygon", { points: `${left},${bottom} ${radius} ${right},${bottom}`, class: "safe" }),
+    values.flatMap((value) => [
+      svg("path", { d: `M${left},${y(value)}H${right}`, class: "grid" }),
+      label(left - 8, y(value) + 4, "end", figure(value)),
+    ]),
+    breakAt ? svg("path", { d: `M${left - 17},${breakAt}l10,-3m-10,7l10,-3`, class: "break" }) : [],
+    times.map((time) => label(x(start + time), bottom + 19, "middle", seconds(time))),
+    label((left + right) / 2, height - 3, "middle", across),
+    svg("polyline", { points: radius, class: "radius" }),
+    svg("polyline", { points: points("error_bound"), class: "bound" }),
+    (run.length <= MOST_DOTS ? run : [proof ?? run.at(-1)]).map(dot),
+    proof ? flag(proof) : [],
+  );
+}

@@ -1,0 +1,104 @@
+// The "How sure" panel: the error bound against the stability radius, now and audit by audit.
+
+import { byId, html, onChange, onResize, setText } from "./dom.js";
+import { drawPlot } from "./plot.js";
+import { describeRule } from "./rules.js";
+import { clock, count, figure } from "./words.js";
+
+const LULL = 2;
+
+const picker = byId("run");
+/** When the run that the reader picked began; null follows the latest. */
+let picked = null;
+let shown = null;
+
+/**
+ * Cuts the audits wherever the cluster woke after a lull. On a single time axis, the hours
+ * between two changes would flatten the seconds in which something happened.
+ */
+function splitRuns(audits) {
+  const runs = [];
+  for (const audit of audits.filter(({ error_bound }) => error_bound !== null)) {
+    const last = runs.at(-1)?.at(-1);
+    const gap = last ? audit.time - last.time : Infinity;
+    const afresh = last && (audit.error_bound >= last.error_bound || (last.settled && !audit.settled));
+    if (gap > 30 * LULL || (gap > LULL && afresh)) runs.push([]);
+    runs.at(-1).push(audit);
+  }
+  return runs;
+}
+
+function caption({ rule, state, settled, error_bound: bound, stability_radius: radius }) {
+  if (describeRule(rule).unprovable) {
+    return "This rule is estimated without a proof, so there is no error bound to compare.";
+  }
+  if (state === "no_ballots") return "With no ballots there is nothing to prove.";
+  if (state === "no_majority") {
+    return "These figures cover only the nodes in reach, too few to speak for the cluster.";
+  }
+  if (!settled) return "The ranking is proven once the error bound falls under the radius.";
+  if (bound < radius) {
+    return "The error bound fell under the radius: what error is left cannot change the order.";
+  }
+  return radius === 0
+    ? "An exact tie makes the radius 0, so gossip went on until only one tally was possible."
+    : "Votes are whole numbers, and the audit left only one tally possible.";
+}
+
+const showPicker = onChange((starts, chosen, bootedAt) => {
+  const option = (start, at) => {
+    const when = clock(bootedAt + 1000 * start);
+    const latest = at === starts.length - 1;
+    return html("option", { value: latest ? "" : start }, latest ? `Latest, ${when}` : when);
+  };
+  picker.replaceChildren(...starts.map(option).reverse());
+  picker.value = chosen ?? "";
+  picker.hidden = starts.length < 2;
+});
+
+const showPlot = onChange((run, width, height) => {
+  const last = run.at(-1);
+  const summary =
+    `Over ${count(run.length, "audit")}, the error bound went from ` +
+    `${figure(run[0].error_bound)} to ${figure(last.error_bound)}. ` +
+    `The stability radius ended at ${figure(last.stability_radius)}.`;
+  byId("plot").replaceChildren(drawPlot(run, width, height, summary));
+});
+
+let bootedAt = 0;
+
+function draw() {
+  if (!shown) return;
+  const { report, history } = shown;
+  const provable = !describeRule(report.rule).unprovable && report.state !== "no_ballots";
+  setText(byId("proof-caption"), caption(report));
+  byId("readings").hidden = !provable;
+  setText(byId("error-bound"), report.error_bound === null ? "unknown" : figure(report.error_bound));
+  setText(byId("stability-radius"), figure(report.stability_radius));
+
+  const runs = provable ? splitRuns(history.audits) : [];
+  const starts = runs.map((run) => run[0].time);
+  if (!starts.slice(0, -1).includes(picked)) picked = null;
+  // Each read places the node's start a little differently, which would make the labels flicker.
+  const booted = history.readAt - 1000 * history.now;
+  if (Math.abs(booted - bootedAt) > 2000) bootedAt = booted;
+  showPicker(starts, picked, bootedAt);
+
+  const run = runs.at(starts.indexOf(picked));
+  const plot = byId("plot");
+  plot.hidden = !run;
+  byId("plot-empty").hidden = Boolean(run);
+  setText(byId("plot-empty"), provable ? "No audit has finished yet." : "Nothing to plot.");
+  if (run) showPlot(run, plot.clientWidth, plot.clientHeight);
+}
+
+picker.addEventListener("change", () => {
+  picked = picker.value ? Number(picker.value) : null;
+  draw();
+});
+onResize(byId("plot"), draw);
+
+export function showProof(feed) {
+  shown = feed;
+  draw();
+}

@@ -1,0 +1,128 @@
+// The verdict in plain words, and what is wrong when something is.
+
+import { byId, html, onChange, setText } from "./dom.js";
+import { describeRule } from "./rules.js";
+import { count, figure, isolate, list, whole } from "./words.js";
+
+const reached = ({ nodes, missing }) => nodes - missing.length;
+const relays = (report) => reached(report) - report.voters;
+
+function turnout(report) {
+  return relays(report) > 0
+    ? `${count(report.voters, "voter")} among ${count(report.nodes, "node")}`
+    : `${whole(report.voters)} of ${count(report.nodes, "voter")}`;
+}
+
+function robustness({ robust_to: votes }) {
+  // Zero is a floor, not a finding: no single vote need be able to change it.
+  if (votes === 0) return "one changed vote might alter it";
+  return `holds even if any ${whole(votes)} ${votes === 1 ? "changes its vote" : "change their votes"}`;
+}
+
+/** The node's own reason names what it is waiting for. */
+const unsettled = ({ reason }, next) => ({
+  tone: "busy",
+  brief: "Not settled yet",
+  detail: reason.replace(/^./, (letter) => letter.toLowerCase()).replace(/\.$/, ""),
+  explanation: `${next} Until then, the ranking is this node’s running estimate.`,
+});
+
+const STATES = {
+  settled: (report) => ({
+    tone: "good",
+    brief: "Settled",
+    detail: `${turnout(report)}; ${robustness(report)}`,
+    explanation: report.exact
+      ? "Proven: a central count of these ballots gives this order and these scores."
+      : "Proven: a central count of these ballots gives this order. The scores are estimates.",
+  }),
+  converged: (report) => ({
+    tone: "near",
+    brief: "Converged",
+    detail: `${turnout(report)}; close, but not proven`,
+    explanation:
+      `The nodes agree to within ${figure(report.tolerance ?? 0)} of a rank. ` +
+      "This rule has no proof, so it never says “settled”.",
+  }),
+  converging: (report) => unsettled(report, "Audits repeat until the error is too small to matter."),
+  roll_call: (report) => unsettled(report, "Each node must answer, or be given up as missing."),
+  no_majority: (report) => ({
+    tone: "bad",
+    brief: "Cannot settle",
+    detail: `only ${whole(reached(report))} of ${count(report.nodes, "node")} in reach`,
+    explanation:
+      `It takes ${whole(Math.floor(report.nodes / 2) + 1)}, more than half, so that two sides ` +
+      "of a split never both decide. The ranking below is this side’s own.",
+  }),
+  no_ballots: () => ({
+    tone: "idle",
+    brief: "No ballots",
+    detail: "there is nothing to rank yet",
+    explanation: "No node in reach has voted. Cast this node’s ballot below to start.",
+  }),
+};
+
+function describe(report) {
+  if (!report) return { tone: "idle", brief: "Asking the node…", explanation: "" };
+  return STATES[report.state](report);
+}
+
+function problems({ status, report, failures }) {
+  const found = [...failures];
+  const say = (names, one, many) => {
+    if (names.length) found.push(`${list(names)} ${names.length === 1 ? one : many}`);
+  };
+  const neighbors = (test) =>
+    Object.keys(status.neighbors).filter((id) => test(status.neighbors[id]));
+  const missing = report?.missing ?? [];
+  say(missing, "is out of reach and not counted.", "are out of reach and not counted.");
+  for (const id of neighbors((link) => link.state !== "up" && link.last_error)
+    .filter((id) => !missing.includes(id))
+    .slice(0, 3)) {
+    found.push(`The link to ${isolate(id)} is not working: ${status.neighbors[id].last_error}`);
+  }
+  say(
+    neighbors((link) => link.duplicate),
+    "is claimed by two processes. Stop one of them.",
+    "are each claimed by two processes. Stop one of each.",
+  );
+  say(
+    neighbors((link) => link.other_members),
+    "has a topology file that lists other nodes than this one’s.",
+    "have topology files that list other nodes than this one’s.",
+  );
+  return found;
+}
+
+const showProblems = onChange((sentences) =>
+  byId("problems").replaceChildren(...sentences.map((text) => html("li", {}, text))),
+);
+
+const showHeadline = onChange((brief, detail) =>
+  byId("headline").replaceChildren(html("strong", {}, brief), detail ? `: ${detail}` : ""),
+);
+
+function showWinner(report) {
+  const first = report?.tiers[0];
+  byId("winner").hidden = !first;
+  if (!first) return;
+  const final = report.state === "settled" || report.state === "converged";
+  const label = !final ? "Ahead for now" : first.length > 1 ? "Tied for first" : "First";
+  setText(byId("winner-label"), `${label} by ${describeRule(report.rule).title}`);
+  setText(byId("winner-name"), list(first, 3));
+}
+
+export function showVerdict(feed) {
+  const { status, report, outage } = feed;
+  const verdict = describe(report);
+  // A verdict that can no longer be checked must not look current.
+  const tone = outage ? "idle" : verdict.tone;
+  byId("verdict").dataset.tone = tone;
+  byId("verdict-icon").setAttribute("href", `#icon-${tone}`);
+  const stale = outage && report;
+  showHeadline(stale ? `Last heard · ${verdict.brief}` : verdict.brief, verdict.detail);
+  setText(byId("explanation"), verdict.explanation);
+  showProblems(problems(feed));
+  showWinner(report);
+  document.title = `${outage ? "Not answering" : verdict.brief} · ${isolate(status.id)} · rankmesh`;
+}
