@@ -12,6 +12,7 @@ from bootstrap.ballots.draft import Draft
 from bootstrap.ballots.lines import read_lines
 from bootstrap.ballots.preflib import looks_like_preflib, read_preflib
 from bootstrap.ballots.profile import Profile
+from bootstrap.ballots.table import looks_like_table, read_table
 from node.textfile import read_text
 
 __all__ = ["Profile", "load_profile", "parse_ballots", "read_ballots"]
@@ -45,4 +46,6 @@ def _draft(text: str, source: str, items: Sequence[str] | None) -> Draft:
     suffix = Path(source).suffix.lower()
     if suffix in (".soc", ".soi", ".toc", ".toi") or looks_like_preflib(text):
         return read_preflib(text, source)
+    if suffix in (".csv", ".tsv") or looks_like_table(text, items):
+        return read_table(text, source, items)
     return read_lines(text, source, items)

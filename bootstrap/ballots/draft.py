@@ -4,13 +4,11 @@ import difflib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-
-from node.ranking.ballot import Ballot, ItemIndex
-from node.ranking.names import fold, printable
 
 from bootstrap.ballots.profile import Profile
 from node.errors import InputError
+from node.ranking.ballot import Ballot, ItemIndex
+from node.ranking.names import fold, printable
 from node.textfile import error_at
 
 # A count in a file is expanded to one ballot per voter.
@@ -58,17 +56,13 @@ class Draft:
         items = tuple(items or self.declared or self._infer_items())
         if len(items) < 2:
             raise self.error(None, f'names only "{items[0]}", and a ranking needs two items')
-        find = cache(ItemIndex(items).find)
+        index = ItemIndex(items)
 
         def resolve(line: int, tiers: Sequence[Sequence[str]]) -> Ballot:
             try:
-                ballot = [[find(name) for name in tier] for tier in tiers]
+                return index.ballot(tiers)
             except InputError as error:
                 raise self.error(line, str(error)) from None
-            index, times = Counter(i for tier in ballot for i in tier).most_common(1)[0]
-            if times > 1:
-                raise self.error(line, f'the item "{items[index]}" is repeated')
-            return tuple(tuple(sorted(tier)) for tier in ballot)
 
         for name, line in self.declared.items():
             resolve(line, [[name]])

@@ -3,11 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from node.ranking.ballot import split_ballot
-from node.ranking.names import did_you_mean, fold
-
 from bootstrap.ballots.draft import Draft, Vote
 from node.errors import InputError
+from node.ranking.ballot import split_ballot
+from node.ranking.names import did_you_mean, fold
 from node.textfile import content_lines, refuse_commented_ballots
 
 # The space after the colon keeps "10:30 > 11:00" a ballot with no voter.

@@ -3,9 +3,8 @@
 import random
 from dataclasses import dataclass, field, replace
 
-from node.ranking.ballot import Ballot
-
 from node.errors import InputError
+from node.ranking.ballot import Ballot
 
 
 @dataclass(frozen=True)
