@@ -1,0 +1,150 @@
+"""`rankmesh check`: whether a topology is valid, and how well it will gossip."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bootstrap.commands import Subparsers
+from bootstrap.commands.options import served_rule
+from bootstrap.terminal import note, plural, print_table, some_of
+from node.errors import InputError
+from node.ranking.names import did_you_mean, printable
+
+if TYPE_CHECKING:
+    from node.ranking.ballot import Ballot
+    from node.topology import Topology
+
+EXAMPLES = """\
+examples:
+  rankmesh check topology.toml
+  rankmesh check topology.toml --ballots votes.csv --rule copeland
+  rankmesh check my-cluster --json          a folder, with its own ballots
+"""
+
+# Above this the eigenproblems take long enough to look like a hang.
+_SLOW_NODES = 1500
+
+
+def register(subparsers: Subparsers) -> None:
+    parser = subparsers.add_parser(
+        "check",
+        help="check a topology and predict how it gossips",
+        description="Check a topology, and show its weak points and how fast it will agree.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.set_defaults(run=run)
+    add = parser.add_argument
+    add("topology", type=Path, metavar="TOPOLOGY", help="a topology file or a cluster folder")
+    add("--ballots", metavar="FILE", help="ballots to bound the mixing time for")
+    add("--rule", metavar="R", help="the rule to bound it for (default: the topology's first)")
+    add("--seed", type=int, default=0, metavar="S", help="to sample surplus ballots (default: 0)")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from bootstrap.inspection import inspect_topology
+    from bootstrap.mixing import mixing_time
+    from node.gossip.spectrum import Spectrum
+    from node.topology import load_topology
+
+    path = arguments.topology
+    topology = load_topology(path / "topology.toml" if path.is_dir() else path)
+    election = topology.plan.election
+    rule = served_rule(arguments.rule or election.rules[0], election.rules)
+    ballots = _folder_ballots(path, topology) if path.is_dir() else []
+    if arguments.ballots:
+        ballots = _file_ballots(arguments, topology)
+
+    if len(topology.urls) > _SLOW_NODES:
+        note(f"Working out the spectrum of {len(topology.urls):,} nodes...")
+    spectrum = Spectrum.of(topology.plan.neighbors)
+    report = inspect_topology(topology, spectrum)
+    report["mixing_time"] = None
+    if ballots:
+        mixing = mixing_time(election, rule, ballots, spectrum, report["diameter"])
+        report["mixing_time"] = asdict(mixing)
+    if 0 < len(ballots) < report["nodes"]:
+        report["warnings"].append(
+            f"only {len(ballots):,} of {report['nodes']:,} nodes have a ballot, "
+            "and the bounds on mixing time assume that all do"
+        )
+
+    if arguments.json:
+        print(json.dumps(report))
+        return 0
+    print_table(("", ""), _rows(report), title=f"{topology.source} is valid.")
+    for warning in report["warnings"]:
+        print(printable(f"Warning: {warning}."))
+    return 0
+
+
+def _file_ballots(arguments: argparse.Namespace, topology: Topology) -> list[Ballot]:
+    from bootstrap.ballots import load_profile
+
+    profile = load_profile(arguments.ballots, topology.plan.election.items)
+    nodes = len(topology.urls)
+    if len(profile.ballots) > nodes:
+        note(f"Taking a sample of {nodes:,} of the {len(profile.ballots):,} ballots, one a node.")
+        profile = profile.sample(nodes, arguments.seed)
+    return list(profile.ballots)
+
+
+def _folder_ballots(folder: Path, topology: Topology) -> list[Ballot]:
+    from node.textfile import read_ballot_file
+
+    paths = {path: path.stem for path in folder.glob("ballots/*.txt")}
+    paths |= {path: path.parent.name for path in folder.glob("hosts/*/ballot.txt")}
+    for path, name in paths.items():
+        if name not in topology.urls and not name.startswith("."):
+            hint = did_you_mean(name, topology.urls)
+            raise InputError(f'{path}: no node has the id "{name}", so nobody casts this{hint}')
+    own = [path for path, name in paths.items() if name in topology.urls]
+    items = topology.plan.election.items
+    return [read_ballot_file(path, items) for path in sorted([*own, *folder.glob("ballot.txt")])]
+
+
+def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
+    least, most = report["degree"]["least"], report["degree"]["most"]
+    degree = plural(most, "neighbour") if least == most else f"{least} to {most} neighbours"
+    algorithm = report["algorithm"]
+    if algorithm == "pairwise" != report["best_algorithm"]:
+        algorithm += f" ({report['best_algorithm']} would be faster on this graph)"
+    cut = report["cut_nodes"]
+    rows = [
+        ("Nodes", f"{report['nodes']:,}, with {plural(report['links'], 'link')}; {degree} each"),
+        ("Election", f"{plural(report['items'], 'item')}; {', '.join(report['rules'])}"),
+        ("Algorithm", algorithm),
+        ("Diameter", plural(report["diameter"], "hop")),
+        ("Spectral gap", f"{report['spectral_gap']:.3g} (1 is best; near 0 is slow)"),
+        ("Laplacian λ2", f"{report['algebraic_connectivity']:.3g}"),
+        (
+            "Cut nodes",
+            f"{some_of(cut, 10)}: the failure of any one splits the cluster"
+            if cut
+            else "none: no single failure splits the cluster",
+        ),
+        (
+            "Message size",
+            f"about {report['exchange_bytes']:,} bytes an exchange; "
+            f"at most {report['max_message_bytes']:,} a message",
+        ),
+    ]
+    if not (mixing := report["mixing_time"]):
+        return [*rows, ("Mixing time", "give --ballots FILE to bound it")]
+    basis = f"{mixing['rule']}, {plural(mixing['voters'], 'ballot')}"
+    rows.append(("Mixing time", f"{basis}, stability radius {mixing['stability_radius']:.3g}"))
+    for label, key, unit in (
+        ("  synchronous", "synchronous_rounds", "rounds"),
+        ("  pairwise", "pairwise_exchanges", "exchanges"),
+    ):
+        least, most = mixing[key]["at_least"], mixing[key]["at_most"]
+        if most is None:
+            rows.append((label, f"{least:,} {unit} or more; no upper bound at a radius of 0"))
+        else:
+            rows.append((label, f"{least:,} to {most:,} {unit}"))
+    return rows

@@ -1,0 +1,64 @@
+"""`rankmesh tally`: the exact central count of a ballot file."""
+
+import argparse
+import json
+
+from bootstrap.commands import Subparsers
+from bootstrap.commands.options import positive
+from bootstrap.items import ITEMS_HELP
+from bootstrap.terminal import print_ranking
+
+EXAMPLES = """\
+examples:
+  rankmesh tally votes.csv
+  rankmesh tally election.soi --rule schulze --json
+  rankmesh tally ballots.txt --items ch1,ch6,ch11 --rule all
+"""
+
+
+def register(subparsers: Subparsers) -> None:
+    parser = subparsers.add_parser(
+        "tally",
+        help="count a ballot file centrally",
+        description="Count a ballot file exactly, here, with no cluster.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument("file", metavar="FILE", help="CSV, PrefLib or ballot text")
+    parser.add_argument(
+        "--rule", default="borda", metavar="R", help="a rule, or all (default: borda)"
+    )
+    parser.add_argument("--items", metavar="LIST", help=ITEMS_HELP)
+    parser.add_argument("--json", action="store_true", help="print JSON, one line for each rule")
+    parser.add_argument(
+        "--nodes", type=positive, metavar="N", help="count the sample that `up --nodes N` takes"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="S", help="for the sample (default: 0)"
+    )
+    parser.add_argument(
+        "--local-kemeny-start",
+        default="borda",
+        metavar="R",
+        help="the rule whose ranking local-kemeny improves (default: borda)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from bootstrap.ballots import load_profile
+    from bootstrap.items import read_items
+    from node.ranking.election import Election
+
+    items = read_items(arguments.items)
+    profile = load_profile(arguments.file, items, arguments.nodes, arguments.seed)
+    election = Election(profile.items, [arguments.rule], arguments.local_kemeny_start)
+    for position, rule in enumerate(election.rules):
+        report = election.fields(rule, election.count(rule, profile.ballots))
+        report["voters"] = len(profile.ballots)
+        if arguments.json:
+            print(json.dumps(report))
+        else:
+            print(end="\n" if position else "")
+            print_ranking(report)
+    return 0

@@ -1,0 +1,40 @@
+"""The list of items, as `--items` gives it."""
+
+import os
+from pathlib import Path
+
+from bootstrap.sheet import read_rows
+from node.errors import InputError
+from node.ranking.names import quoted
+from node.textfile import content_lines, decode_text, error_at, read_text
+
+ITEMS_HELP = 'the items in tie-break order: "a,b,c", a file with one a line, or a topology file'
+
+
+def read_items(value: str | None) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    # os.path says False for a name too long to be a path, where Path.is_file raises.
+    if not os.path.isfile(value):  # noqa: PTH113
+        source, text = "--items", decode_text(os.fsencode(value), "--items")
+    elif Path(value).suffix.lower() == ".toml":
+        from node.topology import load_topology
+
+        return load_topology(value).plan.election.items
+    else:
+        source, text = value, read_text(value)
+
+    named = list(content_lines(text))
+    if len(named) <= 1:
+        named = [(row.line, cell) for row in read_rows(text, source) for cell in row.filled]
+    if len(named) < 2:
+        raise InputError(
+            f'--items: {quoted(value)} is neither a list such as "a,b,c" nor a file of one'
+        )
+    items: dict[str, None] = {}
+    for line, name in named:
+        if name in items:
+            place = None if source == "--items" else line
+            raise error_at(source, place, f"the item {quoted(name)} is listed twice")
+        items[name] = None
+    return tuple(items)
