@@ -1,0 +1,118 @@
+"""Everything that a node reads from files, checked as a whole before any of it takes effect."""
+
+import ipaddress
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from node.errors import InputError
+from node.service.keys import open_to_others, read_secrets
+from node.service.tls import Tls, load_tls
+from node.settings import Settings, split_address
+from node.topology import Topology
+
+
+@dataclass(frozen=True)
+class Binding:
+    host: str
+    """Empty for every interface."""
+    port: int
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{host or '*'}:{self.port}"
+
+    @property
+    def loopback(self) -> bool:
+        if is_ip_address(self.host):
+            return ipaddress.ip_address(self.host).is_loopback
+        return is_localhost(self.host)
+
+
+@dataclass(frozen=True, repr=False)
+class Configuration:
+    topology: Topology
+    address: Binding
+    keys: tuple[bytes, ...]
+    tokens: tuple[bytes, ...]
+    tls: Tls | None
+    warnings: tuple[str, ...]
+
+
+def load_configuration(
+    settings: Settings, topology: Topology, bound: Binding | None = None
+) -> Configuration:
+    """`bound` is where the node already listens, which a reload cannot change."""
+    topology.check_id(settings.id)
+    warnings = []
+    wanted = _address(settings, topology.urls[settings.id])
+    address = bound or wanted
+    if wanted != address:
+        warnings.append(f"still listening on {address}; restart the node to move to {wanted}")
+
+    keys = read_secrets(settings.secret_file) if settings.secret_file else ()
+    tokens = read_secrets(settings.token_file) if settings.token_file else ()
+    if set(keys) & set(tokens):
+        warnings.append("the token is also a cluster key, so whoever may vote can pose as a node")
+    if not address.loopback:
+        warnings += _check_exposure(settings, address)
+    for path in (settings.secret_file, settings.token_file, settings.tls_key):
+        if path and open_to_others(path):
+            warnings.append(f"{path} is open to every user of this host; run chmod 600 on it")
+
+    tls = None
+    if settings.tls_cert and settings.tls_key and settings.tls_ca:
+        tls, warning = load_tls(settings.id, settings.tls_cert, settings.tls_key, settings.tls_ca)
+        warnings += [warning] if warning else []
+    _check_schemes(settings, topology, tls is not None)
+    return Configuration(topology, address, keys, tokens, tls, tuple(warnings))
+
+
+def is_ip_address(host: str) -> bool:
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        return False
+    return True
+
+
+def is_localhost(host: str) -> bool:
+    return host.lower().rstrip(".").rpartition(".")[2] == "localhost"
+
+
+def _address(settings: Settings, url: str) -> Binding:
+    if settings.listen:
+        return Binding(*split_address(settings.listen))
+    parts = urlsplit(url)
+    host = parts.hostname or ""
+    port = parts.port or (443 if parts.scheme == "https" else 80)
+    # A host often resolves its own name to 127.0.1.1, where no neighbour could reach it.
+    return Binding(host if is_ip_address(host) or is_localhost(host) else "", port)
+
+
+def _check_exposure(settings: Settings, address: Binding) -> list[str]:
+    if not settings.secret_file and not settings.insecure:
+        raise InputError(
+            f"refusing to listen on {address} without cluster keys, since anyone who can reach it "
+            "could change the result: give --secret-file, or --listen on 127.0.0.1, or --insecure"
+        )
+    warnings = []
+    if not settings.secret_file:
+        warnings.append(f"no cluster keys: anyone who can reach {address} can change the result")
+    if not settings.token_file and settings.insecure:
+        warnings.append(f"no token: anyone who can reach {address} can change this node's ballot")
+    return warnings
+
+
+def _check_schemes(settings: Settings, topology: Topology, tls: bool) -> None:
+    for node in (settings.id, *topology.plan.neighbors[settings.id]):
+        if tls and urlsplit(topology.urls[node]).scheme != "https":
+            raise InputError(
+                f'{settings.topology}: the url of "{node}" must start with https://, '
+                "because this node has --tls-cert"
+            )
+    # With --listen, a proxy in front of the node may be the one that speaks TLS.
+    if not tls and not settings.listen and urlsplit(topology.urls[settings.id]).scheme == "https":
+        raise InputError(
+            f'{settings.topology}: the url of "{settings.id}" starts with https://, '
+            "so give --tls-cert, --tls-key and --tls-ca"
+        )

@@ -1,0 +1,262 @@
+"""Open connections, and the limits that keep any number of clients from crowding out gossip.
+
+A new connection is always let in, because it may be a neighbour's. When there are too many, the
+one that has been silent longest makes way. A connection that has carried a neighbour's message
+is set apart and never has to.
+"""
+
+import asyncio
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from http import HTTPStatus
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from node.service import limits
+from node.service.answers import Rejection, encode, error_answer
+from node.service.tls import peer_name
+
+_LINGER_SECONDS = 1.0
+
+
+class Connection(web.RequestHandler):
+    """aiohttp's protocol, with a deadline and an allowance of bytes for each request."""
+
+    def __init__(self, server: web.Server, pool: "Pool") -> None:
+        super().__init__(
+            server,
+            loop=pool.loop,
+            access_log=None,
+            # The pool keeps the time, and a compressed body could unpack to any size.
+            keepalive_timeout=400 * 86_400,
+            auto_decompress=False,
+            lingering_time=_LINGER_SECONDS,
+            max_headers=limits.HEADERS,
+            max_line_size=limits.HEADER_BYTES,
+            max_field_size=limits.HEADER_BYTES,
+        )
+        self._pool = pool
+        self._received = 0
+        self._answered = False
+        self._stalled = False
+        self._wire: asyncio.Transport | None = None
+        self.opening: asyncio.Task[object] | None = None
+        self.neighbor: str | None = None
+        self.held = False
+        self.active_at = pool.loop.time()
+        self.deadline = self.active_at + limits.REQUEST_SECONDS
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        super().connection_made(transport)
+        # aiohttp forgets the transport when it closes it, but unsent bytes can keep it open.
+        self._wire = self.transport
+
+    def connection_lost(self, exc: BaseException | None) -> None:
+        self._pool.forget(self)
+        super().connection_lost(exc)
+
+    def data_received(self, data: bytes) -> None:
+        if data and not self._received and not self.held and self._answered:
+            self._allow(limits.REQUEST_SECONDS)
+        room = self._pool.request_bytes - self._received
+        self._received += len(data)
+        if len(data) <= room:
+            super().data_received(data)
+        elif room >= 0:
+            # Closing at once would reset the connection before the client had read the refusal.
+            self._allow(_LINGER_SECONDS)
+            super().data_received(data[:room])
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._stalled = True
+        self._allow(limits.REQUEST_SECONDS)
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        self._stalled = False
+        self.deadline = math.inf if self.held else self._idle_until()
+
+    def answered(self, response: web.StreamResponse, request: web.BaseRequest) -> None:
+        self._answered = True
+        if self._received > self._pool.request_bytes or not request.content.is_eof():
+            response.force_close()
+            return
+        self._received = 0
+        self.active_at = self._pool.loop.time()
+        if not self._stalled:
+            self.deadline = self._idle_until()
+
+    def set_apart(self, neighbor: str) -> None:
+        self._pool.set_apart(self, neighbor)
+
+    @contextmanager
+    def hold(self) -> Iterator[None]:
+        """While it is the node that keeps the client waiting."""
+        self.held = True
+        if not self._stalled:
+            self.deadline = math.inf
+        try:
+            yield
+        finally:
+            self.held = False
+            self._allow(limits.REQUEST_SECONDS)
+
+    def handle_error(
+        self,
+        request: web.BaseRequest,
+        status: int = 500,
+        exc: BaseException | None = None,
+        message: str | None = None,
+    ) -> web.StreamResponse:
+        if not isinstance(exc, HttpProcessingError):
+            self._pool.on_fault(exc)
+            if request.writer.output_size:
+                raise ConnectionError("part of an answer has been sent")
+            response = error_answer(500, "internal error; see the node's log")
+        else:
+            # The parser's own message quotes the request, which may hold the token.
+            text = (
+                f"not valid HTTP, or over {limits.HEADERS} headers, "
+                f"or a line over {limits.HEADER_BYTES} bytes"
+            )
+            self._pool.on_refusal(Rejection(400, text, "malformed"), self.source)
+            response = error_answer(400, text)
+        response.force_close()
+        return response
+
+    def log_exception(self, *args: object, **kw: object) -> None:
+        error = kw.get("exc_info")
+        # A broken body surfaces once more while aiohttp drains it, quoting the client's bytes.
+        if not isinstance(error, web.RequestPayloadError | HttpProcessingError):
+            self._pool.on_fault(error if isinstance(error, BaseException) else None)
+
+    @property
+    def source(self) -> str:
+        address = self._wire.get_extra_info("peername") if self._wire else None
+        return str(address[0]) if address else "a client"
+
+    def expire(self) -> None:
+        if self._received > self._pool.request_bytes:
+            text = f"the request is over the limit of {self._pool.request_bytes} bytes"
+            self.dismiss(Rejection(413, text, "too_large"))
+        elif self._answered and not self._received and not self._stalled:
+            self.dismiss(None)
+        else:
+            text = f"a request or its reply took over {limits.REQUEST_SECONDS:g} seconds"
+            self.dismiss(Rejection(408, text, "too_slow"))
+
+    def dismiss(self, why: Rejection | None) -> None:
+        self._pool.forget(self)
+        if why:
+            self._pool.on_refusal(why, self.source)
+        if self._wire is None:
+            if self.opening:
+                self.opening.cancel()
+            return
+        # On a connection at rest, a client would take this for the answer to its next request.
+        awaited = self._received or not self._answered
+        if why and awaited and not (self.held or self._stalled or self._wire.is_closing()):
+            self._wire.write(_last_words(why))
+        self._wire.abort()
+
+    def _idle_until(self) -> float:
+        return self._pool.watch(self.active_at + limits.IDLE_SECONDS)
+
+    def _allow(self, seconds: float) -> None:
+        self.active_at = self._pool.loop.time()
+        deadline = self.active_at + seconds
+        # Sending more requests buys no time for a client that is not reading its replies.
+        self.deadline = self._pool.watch(
+            min(self.deadline, deadline) if self._stalled else deadline
+        )
+
+
+class Pool:
+    def __init__(
+        self,
+        on_refusal: Callable[[Rejection, str], None],
+        on_fault: Callable[[BaseException | None], None],
+    ) -> None:
+        self.loop = asyncio.get_running_loop()
+        self.on_refusal = on_refusal
+        self.on_fault = on_fault
+        self.request_bytes = limits.HEAD_BYTES
+        self._clients: set[Connection] = set()
+        self._neighbors: dict[str, Connection] = {}
+        self._timer: asyncio.TimerHandle | None = None
+        self._sweep_at = math.inf
+
+    def __len__(self) -> int:
+        return len(self._clients) + len(self._neighbors)
+
+    def admit(self, connection: Connection) -> None:
+        while len(self._clients) >= limits.CONNECTIONS:
+            self.make_way()
+        self._clients.add(connection)
+        self.watch(connection.deadline)
+
+    def make_way(self) -> None:
+        if self._clients:
+            oldest = min(self._clients, key=lambda client: (client.held, client.active_at))
+            text = f"too many connections; the limit is {limits.CONNECTIONS}"
+            oldest.dismiss(Rejection(503, text, "connections"))
+
+    def set_apart(self, connection: Connection, neighbor: str) -> None:
+        if connection in self._clients:
+            # Not closed, or whoever replays a neighbour's hello could cut its real connection.
+            if earlier := self._neighbors.get(neighbor):
+                earlier.neighbor = None
+                self._clients.add(earlier)
+            self._clients.remove(connection)
+            self._neighbors[neighbor] = connection
+            connection.neighbor = neighbor
+
+    def forget(self, connection: Connection) -> None:
+        self._clients.discard(connection)
+        if connection.neighbor:
+            del self._neighbors[connection.neighbor]
+            connection.neighbor = None
+
+    def watch(self, deadline: float) -> float:
+        """One timer serves every connection, and it moves only for an earlier deadline."""
+        if deadline < self._sweep_at:
+            if self._timer:
+                self._timer.cancel()
+            self._sweep_at = deadline
+            self._timer = self.loop.call_at(deadline, self._sweep)
+        return deadline
+
+    def dismiss_certified(self) -> None:
+        """Make everyone who was let in under another authority shake hands again."""
+        for connection in (*self._clients, *self._neighbors.values()):
+            if connection.opening or peer_name(connection.transport):
+                connection.dismiss(None)
+
+    def close(self) -> None:
+        for connection in (*self._clients, *self._neighbors.values()):
+            connection.dismiss(None)
+        self._sweep_at = -math.inf
+        if self._timer:
+            self._timer.cancel()
+
+    def _sweep(self) -> None:
+        self._sweep_at = math.inf
+        now = self.loop.time()
+        for connection in (*self._clients, *self._neighbors.values()):
+            if connection.deadline <= now:
+                connection.expire()
+            else:
+                self.watch(connection.deadline)
+
+
+def _last_words(why: Rejection) -> bytes:
+    body = encode({"error": str(why)})
+    head = (
+        f"HTTP/1.1 {why.status} {HTTPStatus(why.status).phrase}\r\n"
+        f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\n"
+        "Connection: close\r\n\r\n"
+    )
+    return head.encode() + body

@@ -1,0 +1,150 @@
+"""One node, put together. Any number of them can share an event loop and a Topology."""
+
+import random
+import ssl
+import time
+
+from aiohttp import web
+
+from node import __version__
+from node.errors import InputError
+from node.gossip.member import Member
+from node.gossip.plan import Timing
+from node.service import limits, page
+from node.service.ballot_routes import BallotRoutes
+from node.service.configuration import load_configuration
+from node.service.counters import Counters
+from node.service.driver import Driver
+from node.service.gossip_route import GossipRoute
+from node.service.logs import NodeLog
+from node.service.peers import Peers
+from node.service.ranking_routes import RankingRoutes
+from node.service.server import Server
+from node.service.status_routes import StatusRoutes
+from node.service.voter import Voter
+from node.settings import Settings
+from node.topology import Topology, load_topology
+
+# Well over the heartbeat, and under the time for which the other end keeps an idle connection.
+_KEEP_ALIVE_SECONDS = 60.0
+_LAST_WRITE_SECONDS = 2.0
+
+
+class Daemon:
+    def __init__(self, settings: Settings, topology: Topology | None = None) -> None:
+        """Read and check every file. Raises InputError, and touches no socket."""
+        topology = topology or load_topology(settings.topology)
+        settings = settings.model_copy(update={"id": topology.check_id(settings.id)})
+        self.settings = settings
+        self.counters = Counters()
+        self._log = NodeLog(settings.id)
+        self._configuration = configuration = load_configuration(settings, topology)
+        self._voter = Voter(settings, topology.plan.election.items)
+        timing = Timing(settings.interval, settings.timeout, settings.dead_after)
+        self.member = Member(
+            settings.id,
+            topology.plan,
+            timing,
+            self._voter.ballot,
+            random.Random(),
+            time.monotonic(),
+        )
+        self._driver = driver = Driver(self.member, self.counters, self._log)
+        self._server: Server | None = None
+        self._gossip = GossipRoute(driver, configuration)
+        self._status = StatusRoutes(driver, configuration, self.counters, self._connections)
+        self._ballot = BallotRoutes(
+            self._voter, driver, configuration, settings.insecure, self.counters, self._log
+        )
+
+    async def start(self) -> None:
+        await self.listen()
+        self.begin_gossip()
+
+    async def listen(self) -> None:
+        """Serve, but call nobody yet. Raises CannotListen."""
+        app = web.Application()
+        for routes in (self._gossip, self._ballot, self._status):
+            routes.add_routes(app)
+        RankingRoutes(self._driver, self.counters).add_routes(app)
+        page.add_routes(app)
+        server = Server(app, self.counters, self._log)
+        address = self._configuration.address
+        await server.listen(address, self._server_context)
+        self._server = server
+        self._size_requests()
+        self._log.info(
+            "started",
+            f"rankmesh {__version__} listening on {address}, {self._voter.origin}; "
+            f"{self._summary()}",
+        )
+        self._warn()
+        self._driver.follow_up()
+
+    def begin_gossip(self) -> None:
+        settings = self.settings
+        self._driver.call_through(
+            Peers(settings.id, self._configuration, settings.timeout, _KEEP_ALIVE_SECONDS)
+        )
+
+    async def stop(self) -> None:
+        server, self._server = self._server, None
+        if server:
+            self._driver.reports.close()
+            await self._driver.stop()
+            await self._voter.finish(_LAST_WRITE_SECONDS)
+            await server.stop()
+            self._log.info("stopped", "stopped")
+
+    def reload(self) -> bool:
+        """Read the files again. If any is bad, report it, change nothing and return False."""
+        old = self._configuration
+        try:
+            topology = load_topology(self.settings.topology)
+            new = load_configuration(self.settings, topology, old.address)
+            self._voter.reload(topology.plan.election.items)
+        except (InputError, OSError) as error:
+            self._count_reload(worked=False)
+            self._log.error("reload_failed", f"not reloaded, so the old files stand: {error}")
+            return False
+        self._configuration = new
+        for routes in (self._gossip, self._ballot, self._status):
+            routes.configure(new)
+        self._size_requests()
+        if self._server and old.tls and new.tls and old.tls.authority != new.tls.authority:
+            self._server.pool.dismiss_certified()
+        self._count_reload(worked=True)
+        self._log.info("reloaded", f"reloaded; {self._summary()}")
+        self._warn()
+        self._driver.reload(topology.plan, self._voter.ballot)
+        if self._driver.calling:
+            self.begin_gossip()
+        return True
+
+    def _count_reload(self, worked: bool) -> None:
+        self.counters.reloads["accepted" if worked else "failed"] += 1
+        self.counters.last_reload_worked = worked
+
+    def _size_requests(self) -> None:
+        if self._server:
+            plan = self._configuration.topology.plan
+            largest_body = max(self._ballot.limit, plan.max_message_bytes)
+            self._server.pool.request_bytes = limits.HEAD_BYTES + largest_body
+
+    def _summary(self) -> str:
+        configuration = self._configuration
+        plan = configuration.topology.plan
+        return (
+            f"nodes: {len(plan.members)}, neighbours: {len(plan.neighbors[self.settings.id])}, "
+            f"keys: {len(configuration.keys)}, TLS: {'on' if configuration.tls else 'off'}"
+        )
+
+    def _warn(self) -> None:
+        for text in self._configuration.warnings:
+            self._log.warning("settings", text)
+
+    def _server_context(self) -> ssl.SSLContext | None:
+        return self._configuration.tls.server if self._configuration.tls else None
+
+    def _connections(self) -> int:
+        return len(self._server.pool) if self._server else 0

@@ -1,0 +1,43 @@
+"""Files of secrets: the cluster keys and the bearer tokens."""
+
+import hashlib
+import hmac
+import stat
+from collections.abc import Sequence
+from pathlib import Path
+
+from node.errors import InputError
+from node.textfile import content_lines, error_at, read_text
+
+SHORTEST_SECRET = 16
+MOST_SECRETS = 16
+_ADVICE = "make one with: openssl rand -hex 32"
+
+
+def read_secrets(path: Path) -> tuple[bytes, ...]:
+    """One secret a line. No message ever quotes one."""
+    secrets = []
+    for number, secret in content_lines(read_text(path)):
+        if len(secret) < SHORTEST_SECRET:
+            cause = f"a secret needs at least {SHORTEST_SECRET} characters; {_ADVICE}"
+            raise error_at(str(path), number, cause)
+        secrets.append(secret.encode())
+    if not secrets:
+        raise InputError(f"{path}: holds no secret; {_ADVICE}")
+    if len(secrets) > MOST_SECRETS:
+        raise InputError(f"{path}: {len(secrets)} secrets are over the limit of {MOST_SECRETS}")
+    return tuple(secrets)
+
+
+def open_to_others(path: Path) -> bool:
+    try:
+        return bool(path.stat().st_mode & (stat.S_IROTH | stat.S_IWOTH))
+    except OSError:
+        return False
+
+
+def token_matches(offered: bytes, tokens: Sequence[bytes]) -> bool:
+    # Comparing digests hides the token's length too.
+    digest = hashlib.sha256(offered).digest()
+    matches = [hmac.compare_digest(digest, hashlib.sha256(token).digest()) for token in tokens]
+    return any(matches)

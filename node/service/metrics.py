@@ -1,0 +1,160 @@
+"""The Prometheus page. Every label's values come from a fixed list or from the topology."""
+
+import asyncio
+import contextlib
+import itertools
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+
+from node import __version__
+from node.service.answers import Rejection
+from node.service.counters import Counters, Histogram
+from node.service.driver import Driver
+from node.service.reports import Report
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+MOST_POSITIONS = 2000
+_STATES = ("connecting", "up", "failing", "dropped")
+_PER_RULE = {
+    "settled": "Whether the ranking is proven.",
+    "exact": "Whether the scores are proven too.",
+    "stability_radius": "How far the average can move without changing the ranking.",
+    "error_bound": "Proven limit on the distance to the true average.",
+    "robust_to": "Ballots that can be replaced without changing the ranking.",
+}
+
+
+class Metrics:
+    def __init__(self, driver: Driver, counters: Counters, connections: Callable[[], int]) -> None:
+        self._driver = driver
+        self._counters = counters
+        self._connections = connections
+        self._reports: dict[str, Report] = {}
+        self._registry: CollectorRegistry | None = None
+
+    async def gather_reports(self) -> None:
+        """Call before `render`, since a slow rule needs a thread."""
+        member = self._driver.member
+        election = member.plan.election
+        reports = {}
+        # Slow rules first, so that the rest are read at the same moment as the other series.
+        for rule in sorted(election.rules, key=election.is_slow, reverse=True):
+            with contextlib.suppress(Rejection):
+                reports[rule] = await self._driver.reports.current(rule)
+        if member.plan.election.rules != election.rules:
+            await self.gather_reports()
+        else:
+            self._reports = {rule: reports[rule] for rule in election.rules}
+
+    def render(self) -> bytes:
+        if self._registry is None:
+            self._registry = CollectorRegistry()
+            self._registry.register(self)
+            ProcessCollector(namespace="rankmesh", registry=self._registry)
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._result()
+        yield from self._gossip()
+        yield from self._service()
+
+    def _result(self) -> Iterator[Metric]:
+        fields = {rule: report.fields for rule, report in self._reports.items()}
+        for name, text in _PER_RULE.items():
+            values = {rule: of[name] for rule, of in fields.items() if of[name] is not None}
+            yield _gauges(name, text, "rule", values)
+        first = next(iter(fields.values()))
+        yield _gauge("voters", "Ballots that the last audit counted.", first["voters"])
+        yield _gauge("nodes", "Nodes listed in the topology.", first["nodes"])
+        yield _gauge("missing_nodes", "Listed nodes that were not reached.", len(first["missing"]))
+
+        positions = GaugeMetricFamily(
+            "rankmesh_item_position", "1 is best; tied items share one.", labels=["rule", "item"]
+        )
+        crowded = len(fields) * len(first["ranking"]) > MOST_POSITIONS
+        for rule in itertools.islice(fields, 1 if crowded else None):
+            position = 1
+            for tier in fields[rule]["tiers"]:
+                for item in tier:
+                    positions.add_metric([rule, item], position)
+                position += len(tier)
+        yield positions
+
+        times = self._counters.settling_times
+        yield _histogram("settle_seconds", "Time from start-up or a change to the result.", times)
+        if times.latest is not None:
+            yield _gauge("last_settle_seconds", "The latest time to settle.", times.latest)
+        waited = self._driver.unsettled_for
+        yield _gauge("unsettled_seconds", "Time so far without a final result.", waited)
+
+    def _gossip(self) -> Iterator[Metric]:
+        counters, member = self._counters, self._driver.member
+        yield _totals("exchanges", "Exchanges this node started.", "outcome", counters.exchanges)
+        yield _histogram("exchange_seconds", "Round trip of an exchange.", counters.round_trips)
+        yield CounterMetricFamily("rankmesh_answers", "Peer requests answered.", counters.answers)
+        yield CounterMetricFamily("rankmesh_audits", "Audits completed.", counters.audits)
+        moved = {"sent": counters.bytes_sent, "received": counters.bytes_received}
+        yield _totals("gossip_bytes", "Bodies of peer requests and replies.", "direction", moved)
+
+        neighbors = member.neighbors(time.monotonic())
+        seen = Counter(neighbor.state for neighbor in neighbors)
+        states = {state: seen[state] for state in _STATES}
+        yield _gauges("neighbors", "Neighbours in each state.", "state", states)
+        up = {neighbor.id: neighbor.state == "up" for neighbor in neighbors}
+        yield _gauges("neighbor_up", "Whether the link works.", "neighbor", up)
+        twins = sum(neighbor.duplicate for neighbor in neighbors)
+        yield _gauge("duplicate_ids", "Neighbours whose id two processes claim.", twins)
+        yield _gauge("ready", "Whether the node is in touch with the cluster.", member.ready)
+        yield _gauge("quiet", "Whether gossip has dropped to a heartbeat.", member.quiet)
+        yield _gauge("has_ballot", "Whether the node votes.", member.ballot is not None)
+
+    def _service(self) -> Iterator[Metric]:
+        counters, member = self._counters, self._driver.member
+        info = GaugeMetricFamily(
+            "rankmesh_info", "Which node this is.", labels=["id", "version", "algorithm"]
+        )
+        info.add_metric([member.name, __version__, member.plan.algorithm], 1)
+        yield info
+        yield _totals("refusals", "Messages and requests refused.", "reason", counters.refusals)
+        changes = counters.ballot_changes
+        yield _totals("ballot_changes", "Ballots replaced or withdrawn.", "outcome", changes)
+        yield _totals("reloads", "Reloads on SIGHUP.", "outcome", counters.reloads)
+        worked = counters.last_reload_worked
+        yield _gauge("last_reload_successful", "Whether the last reload was accepted.", worked)
+        yield _gauge("connections", "Incoming connections.", self._connections())
+        yield _gauge("waiting_requests", "Requests held for a result.", counters.waiting_requests)
+        yield _gauge("event_streams", "Open event streams.", counters.event_streams)
+        yield _gauge("tasks", "Tasks on the process's event loop.", len(asyncio.all_tasks()))
+
+
+def _gauge(name: str, text: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"rankmesh_{name}", text, value)
+
+
+def _gauges(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:
+    return _fill(GaugeMetricFamily(f"rankmesh_{name}", text, labels=[label]), values)
+
+
+def _totals(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:
+    return _fill(CounterMetricFamily(f"rankmesh_{name}", text, labels=[label]), values)
+
+
+def _fill(family: GaugeMetricFamily | CounterMetricFamily, values: Mapping[str, float]) -> Metric:
+    for label, value in values.items():
+        family.add_metric([label], value)
+    return family
+
+
+def _histogram(name: str, text: str, histogram: Histogram) -> Metric:
+    edges = [*map(str, histogram.edges), "+Inf"]
+    buckets = list(zip(edges, itertools.accumulate(histogram.counts), strict=True))
+    return HistogramMetricFamily(f"rankmesh_{name}", text, buckets, histogram.total)

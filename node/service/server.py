@@ -1,0 +1,76 @@
+"""The HTTP server: the routes on their sockets, with every failure turned into JSON."""
+
+import ssl
+from collections.abc import Callable
+from typing import cast
+
+from aiohttp import hdrs, web
+from aiohttp.http import HttpProcessingError
+
+from node.service.answers import Rejection, error_answer
+from node.service.configuration import Binding
+from node.service.connection import Connection, Pool
+from node.service.counters import Counters
+from node.service.listener import Listener
+from node.service.logs import NodeLog
+
+_SHUTDOWN_SECONDS = 0.5
+
+
+class Server:
+    def __init__(self, app: web.Application, counters: Counters, log: NodeLog) -> None:
+        self._counters = counters
+        self._log = log
+        self._listener: Listener | None = None
+        self._runner = web.AppRunner(
+            app, handler_cancellation=True, shutdown_timeout=_SHUTDOWN_SECONDS
+        )
+        self.pool = Pool(self._note_refusal, self._note_fault)
+
+    async def listen(self, address: Binding, tls: Callable[[], ssl.SSLContext | None]) -> None:
+        await self._runner.setup()
+        server = self._runner.server
+        assert server is not None
+        # A middleware would cost more on every exchange, and would miss errors about Expect.
+        self._route, server.request_handler = server.request_handler, self._handle
+        self._listener = Listener(address, server, self.pool, tls)
+
+    async def stop(self) -> None:
+        if self._listener:
+            self._listener.close()
+        await self._runner.cleanup()
+        self.pool.close()
+
+    async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
+        connection = cast(Connection, request.protocol)
+        try:
+            response = await self._route(request)
+        except (Rejection, web.HTTPError, web.RequestPayloadError, HttpProcessingError) as error:
+            rejection = _as_rejection(error, request)
+            response = error_answer(rejection.status, str(rejection))
+            response.headers.update(rejection.headers)
+            self._note_refusal(rejection, connection.source)
+        connection.answered(response, request)
+        return response
+
+    def _note_refusal(self, rejection: Rejection, source: str) -> None:
+        if reason := rejection.reason:
+            self._counters.refusals[reason] += 1
+            self._log.seldom(reason, "refused", f"refused {source} ({reason}): {rejection}")
+
+    def _note_fault(self, error: BaseException | None) -> None:
+        self._log.seldom("http", "fault", "internal error in a request", error)
+
+
+def _as_rejection(error: Exception, request: web.BaseRequest) -> Rejection:
+    if isinstance(error, Rejection):
+        return error
+    if isinstance(error, web.HTTPNotFound):
+        return Rejection(404, f"there is nothing at {request.path}; see /openapi.json")
+    if isinstance(error, web.HTTPMethodNotAllowed):
+        allowed = ", ".join(sorted(error.allowed_methods))
+        text = f"{request.path} takes {allowed}, not {request.method}"
+        return Rejection(405, text, headers={hdrs.ALLOW: allowed})
+    if isinstance(error, web.HTTPError):
+        return Rejection(error.status, error.reason.lower())
+    return Rejection(400, "the body is not validly framed", "malformed")

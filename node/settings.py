@@ -1,0 +1,185 @@
+"""A node's settings. Each is a flag and a RANKMESH_* variable, and the flag wins."""
+
+import argparse
+import difflib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, NoReturn, Self
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from node import __version__
+from node.errors import InputError
+from node.ranking.names import did_you_mean
+
+PREFIX = "RANKMESH_"
+_DAY = 86_400.0
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX, env_ignore_empty=True, frozen=True, allow_inf_nan=False
+    )
+
+    id: str = Field(min_length=1, description="this node's key under [nodes]")
+    topology: Path = Field(description="path of the topology file")
+    ballot: str | None = Field(
+        default=None, repr=False, description='the initial ballot, such as "a > b = c"'
+    )
+    ballot_file: Path | None = Field(default=None, description="a file with the initial ballot")
+    listen: str | None = Field(
+        default=None, description="where to bind, when that differs from the node's url"
+    )
+    data_dir: Path | None = Field(
+        default=None, description="where a ballot set through the API is kept"
+    )
+    interval: float = Field(
+        default=0.02, ge=0, le=_DAY, description="mean pause between exchanges while unsettled"
+    )
+    timeout: float = Field(default=5.0, gt=0, le=_DAY, description="limit for one exchange")
+    dead_after: float = Field(
+        default=30.0,
+        ge=0,
+        le=365 * _DAY,
+        description="silence after which a neighbour's link is dropped; 0 is never",
+    )
+    secret_file: Path | None = Field(
+        default=None, description="cluster keys, one a line: sign with the first, accept any"
+    )
+    token_file: Path | None = Field(default=None, description="bearer token for the /ballot routes")
+    insecure: bool = Field(default=False, description="run off loopback without keys or a token")
+    tls_cert: Path | None = Field(
+        default=None, description="this node's certificate, whose common name is its id"
+    )
+    tls_key: Path | None = Field(default=None, description="the certificate's private key")
+    tls_ca: Path | None = Field(
+        default=None, description="the authority that signed every node's certificate"
+    )
+    log_format: Literal["text", "json"] = Field(default="text", description="text or json")
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        default="info", description="debug, info, warning or error"
+    )
+
+    @field_validator("log_format", "log_level", mode="before")
+    @classmethod
+    def _any_case(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
+
+    @field_validator("listen")
+    @classmethod
+    def _host_and_port(cls, value: str | None) -> str | None:
+        if value is not None:
+            split_address(value)
+        return value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.ballot is not None and self.ballot_file is not None:
+            raise ValueError("give --ballot or --ballot-file, not both")
+        tls = ("tls_cert", "tls_key", "tls_ca")
+        absent = [flag(name) for name in tls if getattr(self, name) is None]
+        if 0 < len(absent) < len(tls):
+            raise ValueError(f"TLS also needs {' and '.join(absent)}")
+        return self
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """Split HOST:PORT. An empty host means every interface."""
+    host, colon, port = address.strip().rpartition(":")
+    bracketed = host.startswith("[") and host.endswith("]")
+    if not colon or "/" in host or (":" in host and not bracketed):
+        raise ValueError("expected HOST:PORT, such as 0.0.0.0:7420 or [::1]:7420")
+    if not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
+        raise ValueError("the port must be a number from 1 to 65535")
+    return (host[1:-1] if bracketed else host), int(port)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def variable(name: str) -> str:
+    return PREFIX + name.upper()
+
+
+def read_settings(arguments: Sequence[str] | None) -> Settings:
+    """Settings from the command line and the environment; InputError names the one at fault."""
+    parser = build_parser()
+    parsed, extra = parser.parse_known_args(arguments)
+    if extra:
+        hint = did_you_mean(extra[0].partition("=")[0], map(flag, Settings.model_fields))
+        raise InputError(f'unknown argument "{extra[0]}"{hint}')
+    given: dict[str, Any] = vars(parsed)
+    # Either flag overrides both variables, since they are two ways to say one thing.
+    if given.keys() & {"ballot", "ballot_file"}:
+        given = {"ballot": None, "ballot_file": None} | given
+    try:
+        return Settings(**given)
+    except ValidationError as error:
+        problems = [_describe(problem, given) for problem in error.errors()]
+        raise InputError("; ".join(problems)) from None
+
+
+def unknown_variables(environment: Mapping[str, str]) -> list[str]:
+    """The RANKMESH_* variables that are no setting; InputError for one that is nearly one.
+
+    The rest are only worth a warning, because orchestrators and other tools share the prefix.
+    """
+    known = [name.upper() for name in Settings.model_fields]
+    unknown = []
+    for name in sorted(environment):
+        suffix = name.upper().removeprefix(PREFIX)
+        if not name.upper().startswith(PREFIX) or suffix in known:
+            continue
+        if close := difflib.get_close_matches(suffix, known, n=1, cutoff=0.75):
+            raise InputError(f"{name} is not a setting; did you mean {PREFIX}{close[0]}?")
+        unknown.append(name)
+    return unknown
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see --help")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="rankmesh-node",
+        usage="%(prog)s --id ID --topology PATH [options]",
+        description="Run one node of a rankmesh cluster: one process, one ballot.",
+        epilog=(
+            "Each flag is also a variable: --dead-after is RANKMESH_DEAD_AFTER. The flag wins.\n"
+            "SIGHUP reloads the topology, keys, token and certificates.\n\n"
+            "example:\n"
+            '  rankmesh-node --id gate-a --topology topology.toml --ballot "ch36 > ch1 = ch11"'
+        ),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        argument_default=argparse.SUPPRESS,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    for name, field in Settings.model_fields.items():
+        text = field.description or ""
+        if field.annotation is bool:
+            parser.add_argument(flag(name), action="store_true", help=text)
+            continue
+        if field.annotation is float:
+            metavar, text = "SECONDS", f"{text} (default {field.default:g})"
+        elif field.annotation in (Path, Path | None):
+            metavar = "PATH"
+        else:
+            metavar = "HOST:PORT" if name == "listen" else name.rpartition("_")[2].upper()
+        parser.add_argument(flag(name), metavar=metavar, help=text)
+    return parser
+
+
+def _describe(problem: Mapping[str, Any], given: Mapping[str, Any]) -> str:
+    cause = str(problem["msg"]).removeprefix("Value error, ")
+    if not problem["loc"]:
+        return cause
+    name = str(problem["loc"][0])
+    if problem["type"] == "missing":
+        return f"{flag(name)} (or {variable(name)}) is required"
+    place = flag(name) if name in given else variable(name)
+    return f'{place} is "{problem["input"]}": {cause[0].lower()}{cause[1:]}'
