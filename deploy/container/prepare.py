@@ -9,7 +9,6 @@ Each argument is SERVICE=ID.
 import os
 import secrets
 import sys
-import tomllib
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -17,6 +16,7 @@ import tomli_w
 
 from node.errors import InputError
 from node.textfile import read_text
+from node.tomlfile import TomlFile
 from node.topology import load_topology
 
 PORT = 7420
@@ -50,7 +50,7 @@ def prepare(
 def container_topology(path: Path, services: dict[str, str]) -> bytes:
     """The topology at `path`, with each node at its service's name."""
     urls = load_topology(path).urls
-    document = tomllib.loads(read_text(path))
+    document = TomlFile(read_text(path), str(path)).values
     for (node_id, url), entry in zip(urls.items(), document["nodes"].values(), strict=True):
         if node_id not in services:
             raise InputError(f'{path}: node "{node_id}" has no service in docker-compose.yml')

@@ -15,8 +15,9 @@ groups:
         annotations:
           summary: "A node has had no proven ranking for {{ $value | humanizeDuration }}."
 
+      # A node that is cut off misses all the others, so the least count is the largest group's.
       - alert: RankmeshVotersMissing
-        expr: max by (job) (rankmesh_missing_nodes) > 0
+        expr: min by (job) (rankmesh_missing_nodes > 0)
         for: 5m
         labels: {severity: warning}
         annotations:
