@@ -1,0 +1,1 @@
+"""The experiments of "Decentralized Ranking Aggregation via Gossip", on plain arrays."""
