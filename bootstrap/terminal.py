@@ -140,10 +140,10 @@ def print_ranking(report: Mapping[str, Any]) -> None:
 
 @contextmanager
 def progress(description: str, total: int) -> Iterator[Callable[..., None]]:
-    """Show a bar on stderr and yield `advance(n=1)`. A pipe gets one line instead."""
+    """Show a bar on stderr and yield `advance(n=1, detail=None)`. A pipe gets one line."""
     if not sys.stderr.isatty():
         note(f"{description}...")
-        yield lambda n=1: None
+        yield lambda n=1, detail=None: None
         return
     from rich import progress as bars
     from rich.console import Console
@@ -153,14 +153,21 @@ def progress(description: str, total: int) -> Iterator[Callable[..., None]]:
         bars.BarColumn(),
         bars.MofNCompleteColumn(),
         bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.fields[detail]}", style="dim", markup=False),
         console=Console(stderr=True),
         transient=True,
         refresh_per_second=4,
         # Rich would otherwise send results that are bound for a file to the terminal.
         redirect_stdout=sys.stdout.isatty(),
     ) as bar:
-        task = bar.add_task(printable(description), total=total)
-        yield lambda n=1: bar.advance(task, n)
+        task = bar.add_task(printable(description), total=total, detail="")
+
+        def advance(n: int = 1, detail: str | None = None) -> None:
+            bar.advance(task, n)
+            if detail is not None:
+                bar.update(task, detail=printable(detail))
+
+        yield advance
 
 
 def _add_version(parser: argparse.ArgumentParser, program: str) -> None:

@@ -1,0 +1,145 @@
+"""`rankmesh vote`: read, replace or withdraw one node's ballot."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import time
+from http import HTTPStatus
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bootstrap.commands import Subparsers
+from bootstrap.commands.options import add_ca_file, seconds, served_rule
+from bootstrap.terminal import CommandError, note, print_ranking, verdict
+from node.errors import InputError
+from node.ranking.names import printable
+
+if TYPE_CHECKING:
+    from bootstrap.client import Client, Json
+
+EXAMPLES = """\
+examples:
+  rankmesh vote http://127.0.0.1:7420 "ch36 > ch1 = ch11" --wait
+  rankmesh vote http://127.0.0.1:7420 --withdraw --token-file my-cluster/keys/token
+  rankmesh vote http://127.0.0.1:7420          show the ballot in force
+
+Quote the ballot, or the shell takes ">" for a redirection.
+"""
+
+_HOLD_SECONDS = 5.0
+
+
+def register(subparsers: Subparsers) -> None:
+    parser = subparsers.add_parser(
+        "vote",
+        help="change a running node's ballot",
+        description="Replace, withdraw or show the ballot of a running node.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument("url", metavar="URL", help="the node")
+    parser.add_argument(
+        "ballot",
+        nargs="?",
+        metavar="BALLOT",
+        help='best first; "=" ties; items left out share last place',
+    )
+    parser.add_argument("--withdraw", action="store_true", help="leave the node with no ballot")
+    parser.add_argument("--wait", action="store_true", help="wait for the new result and show it")
+    parser.add_argument("--rule", metavar="R", help="the rule to wait for (default: the first)")
+    parser.add_argument(
+        "--timeout",
+        type=seconds,
+        default=120.0,
+        metavar="SECONDS",
+        help="how long --wait waits (default: 120)",
+    )
+    parser.add_argument(
+        "--json", action="store_true", help="print the /ballot object, or with --wait /ranking"
+    )
+    parser.add_argument(
+        "--token-file",
+        type=Path,
+        default=os.environ.get("RANKMESH_TOKEN_FILE") or None,
+        metavar="FILE",
+        help="the node's bearer token (default: $RANKMESH_TOKEN_FILE)",
+    )
+    add_ca_file(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    import asyncio
+
+    if arguments.withdraw and arguments.ballot is not None:
+        raise InputError("give a ballot or --withdraw, not both")
+    if arguments.rule and not arguments.wait:
+        raise InputError("--rule chooses the result that --wait shows; add --wait")
+    asyncio.run(_vote(arguments))
+    return 0
+
+
+async def _vote(arguments: argparse.Namespace) -> None:
+    from bootstrap.client import Client, node_url, read_token
+
+    url = node_url(arguments.url)
+    token = read_token(arguments.token_file) if arguments.token_file else None
+    async with Client(arguments.ca_file, token, timeout=15.0) as client:
+        # Asked first, so that a mistake is found before anything has changed.
+        status = await client.call("GET", url, "/status")
+        if arguments.rule:
+            served_rule(arguments.rule, status["rules"])
+        ballot = await _send(client, url, arguments)
+        if arguments.withdraw or ballot["text"] is None:
+            sentence = f"{status['id']} has no ballot, and only relays."
+        else:
+            now = "" if arguments.ballot is None else "now "
+            sentence = f"{status['id']} {now}votes {ballot['text']}"
+        if not arguments.wait:
+            print(json.dumps(ballot) if arguments.json else printable(sentence))
+            return
+        note(printable(sentence))
+        report = await _result(client, url, arguments.rule, arguments.timeout)
+    if arguments.json:
+        print(json.dumps(report))
+    else:
+        print_ranking(report)
+
+
+async def _send(client: Client, url: str, arguments: argparse.Namespace) -> Json:
+    from bootstrap.client import NodeError
+
+    method = "DELETE" if arguments.withdraw else "GET" if arguments.ballot is None else "PUT"
+    # Bytes, so that the node decodes a shell's odd encoding as it would a file's.
+    text = None if arguments.ballot is None else os.fsencode(arguments.ballot)
+    try:
+        return await client.call(method, url, "/ballot", body=text)
+    except NodeError as error:
+        if error.status == HTTPStatus.BAD_REQUEST:
+            raise InputError(f"the ballot was not changed: {error.cause}") from None
+        if error.status != HTTPStatus.UNAUTHORIZED:
+            raise
+        if arguments.token_file:
+            raise InputError(f"{url} does not accept the token in {arguments.token_file}") from None
+        raise InputError(
+            f"{url} needs its token. Give --token-file, which is keys/token in a cluster folder."
+        ) from None
+
+
+async def _result(client: Client, url: str, rule: str | None, timeout: float) -> Json:
+    from bootstrap.client import FINISHED
+
+    deadline = time.monotonic() + timeout
+    while True:
+        left = deadline - time.monotonic()
+        report = await client.ranking(url, rule, wait=min(left, _HOLD_SECONDS))
+        # With the last ballot withdrawn, that there is nothing to settle is the result.
+        if report["state"] in (*FINISHED, "no_ballots"):
+            return report
+        if time.monotonic() >= deadline:
+            raise CommandError(
+                f"the ballot is in force, but the cluster did not settle in {timeout:g} s."
+                f" {verdict(report)}"
+            )

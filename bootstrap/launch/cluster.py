@@ -1,0 +1,234 @@
+"""A cluster on this machine, from its files to a settled ranking.
+
+    with from_ballots(read_ballots("votes.csv")) as cluster:
+        cluster.listen()            # returns when every node's port is open
+        reports = cluster.settle()  # starts the gossip; reports[node][rule] is a /ranking object
+
+Leaving the block, or dying inside it, ends every process and removes the scratch files.
+"""
+
+import asyncio
+import ipaddress
+import json
+import os
+import select
+import socket
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from bootstrap.ballots import Profile
+from bootstrap.client import Client, Json
+from bootstrap.folder import node_ids, write_cluster
+from bootstrap.launch import capacity, ports
+from bootstrap.launch.children import Child, Children
+from bootstrap.launch.settling import Reports, all_settled
+from bootstrap.terminal import CommandError
+from node.errors import InputError
+from node.gossip.plan import Timing
+from node.topology import DEFAULT_RULES, Topology, load_topology
+
+_WATCH_SECONDS = 0.1
+
+
+class LocalCluster:
+    """The nodes of a cluster folder, run as children of this process."""
+
+    def __init__(
+        self,
+        folder: Path,
+        topology: Topology,
+        children: Children,
+        timing: Timing | None = None,
+        processes: int | None = None,
+    ) -> None:
+        self.folder = folder.resolve()
+        self.topology = topology
+        self.urls = topology.urls
+        self.rules = topology.plan.election.rules
+        self.children = children
+        self.timing = timing or capacity.pace(len(self.urls))
+        self.groups = capacity.share_out(
+            topology.plan.neighbors, capacity.raise_file_limit(), processes
+        )
+        self.has_workers = len(self.groups) < len(self.urls)
+        self.token_file = self._existing("keys/token")
+        self.ca_file = self._existing("tls/ca.pem")
+        self.keeps_ballots = False
+        self._held: list[Child] = []
+
+    def _existing(self, relative: str) -> Path | None:
+        path = self.folder / relative
+        return path if path.exists() else None
+
+    def ballot_file(self, name: str) -> Path | None:
+        return self._existing(f"ballots/{name}.txt")
+
+    def settings(self, name: str) -> dict[str, str]:
+        """One node's settings, by the names of `Settings`."""
+        values = {
+            "id": name,
+            "topology": self.folder / "topology.toml",
+            "ballot_file": self.ballot_file(name),
+            "secret_file": self._existing("keys/cluster.key"),
+            "token_file": self.token_file,
+            "data_dir": self.children.scratch / "data" / name if self.keeps_ballots else None,
+            **asdict(self.timing),
+        }
+        if self.urls[name].lower().startswith("https:"):
+            tls = self.folder / "tls"
+            values["tls_ca"] = tls / "ca.pem"
+            values["tls_cert"] = tls / f"{name}.pem"
+            values["tls_key"] = tls / f"{name}.key"
+        return {key: str(value) for key, value in values.items() if value is not None}
+
+    def listen(self, advance: Callable[[int], None] = lambda count: None) -> None:
+        """Start the processes and wait for every port. Workers do not gossip yet."""
+        for number, group in enumerate(self.groups, 1):
+            if self.has_workers:
+                orders = self.children.scratch / f"worker-{number}.json"
+                orders.write_text(json.dumps(list(map(self.settings, group))), encoding="utf-8")
+                module, arguments = "bootstrap.launch.worker", [str(orders)]
+                self._held.append(self.children.spawn(orders.stem, group, module, arguments))
+            else:
+                settings = self.settings(group[0]).items()
+                flags = [f"--{key.replace('_', '-')}={value}" for key, value in settings]
+                self.children.spawn(group[0], group, "node", flags)
+        starting = {child: len(child.nodes) for child in self.children.running}
+        while starting:
+            time.sleep(_WATCH_SECONDS / 2)
+            self._check_children()
+            for child in list(starting):
+                count = self._newly_listening(child)
+                advance(count)
+                starting[child] -= count
+                if not starting[child]:
+                    del starting[child]
+
+    def _newly_listening(self, child: Child) -> int:
+        if self.has_workers:
+            pipe = child.process.stdout
+            assert pipe is not None
+            readable = select.poll()
+            readable.register(pipe, select.POLLIN)
+            return len(os.read(pipe.fileno(), 1 << 16)) if readable.poll(0) else 0
+        try:
+            socket.create_connection(ports.address_of(self.urls[child.nodes[0]]), 1.0).close()
+        except OSError:
+            return 0
+        return 1
+
+    def _check_children(self) -> None:
+        for child in self.children.take_dead():
+            kind = InputError if child.process.returncode == 2 else CommandError
+            raise kind(child.obituary())
+
+    def begin_gossip(self) -> None:
+        """Release the workers. A daemon in its own process gossips as soon as it listens."""
+        while self._held:
+            pipe = self._held.pop().process.stdin
+            assert pipe is not None
+            # A worker that has just died is reported by whoever watches the children next.
+            with suppress(BrokenPipeError):
+                pipe.write(b"\n")
+
+    def settle(
+        self,
+        timeout: float | None = None,
+        done: Callable[[], None] = lambda: None,
+        waiting: Callable[[Json], None] = lambda report: None,
+    ) -> Reports:
+        """Wait until every node has finished every rule, and check that they agree.
+
+        Raises CommandError if they do not, if a process dies or if `timeout` seconds pass.
+        """
+        self.begin_gossip()
+        return asyncio.run(self._settle(timeout, done, waiting))
+
+    async def _settle(
+        self, timeout: float | None, done: Callable[[], None], waiting: Callable[[Json], None]
+    ) -> Reports:
+        started = time.monotonic()
+        reason = ""
+
+        def remember(report: Json) -> None:
+            nonlocal reason
+            reason = f" {report['reason']}"
+            waiting(report)
+
+        async with Client(self.ca_file, timeout=6 * self.timing.timeout) as client:
+            sweep = asyncio.create_task(all_settled(client, self.urls, self.rules, done, remember))
+            try:
+                while True:
+                    await asyncio.wait([sweep], timeout=_WATCH_SECONDS)
+                    self._check_children()
+                    if sweep.done():
+                        return sweep.result()
+                    if timeout is not None and time.monotonic() - started > timeout:
+                        raise CommandError(f"the cluster did not settle in {timeout:g} s.{reason}")
+            finally:
+                sweep.cancel()
+                await asyncio.gather(sweep, return_exceptions=True)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+@contextmanager
+def from_folder(
+    folder: Path, *, timing: Timing | None = None, processes: int | None = None
+) -> Iterator[LocalCluster]:
+    """The cluster in a folder that `rankmesh init` wrote, with its keys and certificates."""
+    path = folder / "topology.toml"
+    topology = load_topology(path)
+    for name, url in topology.urls.items():
+        if not _is_loopback(ports.address_of(url)[0]):
+            raise InputError(
+                f"{path}: node {name} is at {url}, and `up` runs only clusters on 127.0.0.1 or"
+                " [::1]. Start rankmesh-node on each host instead."
+            )
+    ports.check_free(topology.urls, f"Stop what is using it, or change the port in {path}.")
+    with closing(Children()) as children:
+        yield LocalCluster(folder, topology, children, timing, processes)
+
+
+@contextmanager
+def from_ballots(
+    profile: Profile,
+    *,
+    graph: str = "small-world",
+    rules: Sequence[str] = DEFAULT_RULES,
+    algorithm: str | None = None,
+    stop_at: str = "ranking",
+    seed: int = 0,
+    base_port: int | None = None,
+    keys: bool = False,
+    timing: Timing | None = None,
+    processes: int | None = None,
+) -> Iterator[LocalCluster]:
+    """A throwaway cluster with a node for each ballot, on the first free ports by default."""
+    with ExitStack() as stack:
+        if base_port is None:
+            base_port = stack.enter_context(ports.free_ports(len(node_ids(profile)))).start
+        children = stack.enter_context(closing(Children()))
+        folder = children.scratch / "cluster"
+        topology = write_cluster(
+            folder,
+            profile,
+            graph=graph,
+            rules=rules,
+            base_port=base_port,
+            seed=seed,
+            algorithm=algorithm,
+            stop_at=stop_at,
+            compose=False,
+            keys=keys,
+        )
+        ports.check_free(topology.urls, "Choose another --base-port, or leave it out.")
+        yield LocalCluster(folder, topology, children, timing, processes)
