@@ -57,18 +57,22 @@ def resolve_rules(names: Sequence[str], item_count: int) -> tuple[str, ...]:
         if name == "all":
             # When nothing fits, the check below explains the most generous limit.
             resolved += [rule for rule in RULES if item_count <= item_limit(rule)] or ["borda"]
-        elif name in RULES:
-            resolved.append(name)
         else:
-            hint = did_you_mean(name, [*RULES, "all"]) or f"; the rules are {', '.join(RULES)}"
-            raise InputError(f"unknown rule {quoted(name)}{hint}")
+            resolved.append(name)
     for name in resolved:
-        if item_count > item_limit(name):
-            raise InputError(
-                f'rule "{name}" takes at most {item_limit(name):,} items, '
-                f"and there are {item_count:,}{_way_out(name, item_count)}"
-            )
+        check_rule(name, item_count)
     return tuple(dict.fromkeys(resolved))
+
+
+def check_rule(name: str, item_count: int) -> None:
+    if name not in RULES:
+        hint = did_you_mean(name, RULES) or f"; the rules are {', '.join(RULES)}"
+        raise InputError(f"unknown rule {quoted(name)}{hint}")
+    if item_count > item_limit(name):
+        raise InputError(
+            f'rule "{name}" takes at most {item_limit(name):,} items, '
+            f"and there are {item_count:,}{_way_out(name, item_count)}"
+        )
 
 
 def _way_out(name: str, item_count: int) -> str:

@@ -15,7 +15,13 @@ from numpy.typing import NDArray
 
 from node.errors import InputError
 from node.ranking.ballot import Ballot
-from node.ranking.catalog import MEDIAN_RULE, check_local_kemeny_start, make_rule, resolve_rules
+from node.ranking.catalog import (
+    MEDIAN_RULE,
+    check_local_kemeny_start,
+    check_rule,
+    make_rule,
+    resolve_rules,
+)
 from node.ranking.embeddings import Embedding, Pairs, Positions
 from node.ranking.layout import Layout
 from node.ranking.names import quoted
@@ -102,7 +108,7 @@ class Election:
     def count(self, rule: str, ballots: Iterable[Ballot]) -> Outcome:
         """The exact central count, under any rule that fits the items."""
         if rule not in self.rules:
-            rule = resolve_rules([rule], len(self.items))[0]
+            check_rule(rule, len(self.items))
         exact = (self._summed.get(rule) or self._make(rule)).without_rounding()
         return _judge(exact, Box.around(Tally.of(ballots, exact.embeddings)))
 
@@ -133,9 +139,8 @@ class Election:
         pairs = Pairs(len(self.items))
         if not self._layout.sends(pairs):
             return None
-        box = self._box([pairs], self._as_bounds(mean))
-        margins = pairs.margins(*box.spans[pairs], box.voters)
-        return np.asarray(0.5 + margins / (2 * box.voters), np.float64)
+        clipped = self._layout.clip(mean)
+        return pairs.shares(self._layout.box([pairs], clipped, clipped, 1).spans[pairs][0])
 
     def fields(self, rule: str, outcome: Outcome) -> dict[str, Any]:
         """What `/ranking` and `rankmesh tally --json` have in common."""

@@ -148,6 +148,14 @@ class Pairs(Embedding):
         margins[second, first] = voters - high
         return margins
 
+    def shares(self, mean: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The share of voters for i over j, at [i, j]."""
+        first, second = _pair_indexes(self.items)
+        shares = np.full((self.items, self.items), 0.5)
+        shares[first, second] = mean / self.unit
+        shares[second, first] = 1 - mean / self.unit
+        return shares
+
 
 @lru_cache(maxsize=32)
 def _pair_indexes(items: int) -> tuple[Whole, Whole]:

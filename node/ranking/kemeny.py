@@ -39,7 +39,7 @@ class Kemeny(OrderRule):
     """
 
     max_items = 18
-    slow_above = 7
+    slow_above = 0
     instead = "local-kemeny"
 
     def scores(self, tally: Tally) -> Scores:

@@ -79,7 +79,7 @@ class Schulze(PairScoreRule):
     If a beats b by 5, b beats c by 3 and c beats a by 1, then a has 2, b 1 and c 0.
     """
 
-    slow_above = 25
+    slow_above = 12
 
     def score(self, own: Whole, opposed: Whole, voters: int) -> Scores:
         forward = _strongest_paths(own)

@@ -25,12 +25,6 @@ class Distance:
         """margin / (per·√over_root), or 0 for a negative margin."""
         return cls(max(int(margin), 0) ** 2, per * per * over_root)
 
-    def hypot(self, other: "Distance") -> "Distance":
-        return Distance(
-            self.numerator * other.denominator + other.numerator * self.denominator,
-            self.denominator * other.denominator,
-        )
-
     def __lt__(self, other: "Distance") -> bool:
         return self.numerator * other.denominator < other.numerator * self.denominator
 
@@ -81,11 +75,12 @@ class Box:
 
     def error(self) -> Distance:
         """From the average at the middle to the average at a corner."""
-        error = ZERO
+        numerator, denominator = 0, 1
         for embedding, (low, high) in self.spans.items():
-            per = 2 * self.voters * embedding.unit
-            error = error.hypot(Distance(_sum_of_squares(high - low), per * per))
-        return error
+            per = (2 * self.voters * embedding.unit) ** 2
+            numerator = numerator * per + _sum_of_squares(high - low) * denominator
+            denominator *= per
+        return Distance(numerator, denominator)
 
     def replacing(self, ballots: int) -> "Box":
         """A box that still holds the tally after this many ballots are replaced by any others."""
@@ -109,8 +104,7 @@ def _sum_of_squares(widths: Whole) -> int:
     if widths.dtype != object:
         # Floats hold whole numbers below 2**53 exactly, in whatever order they are added, and
         # unlike int64 they cannot wrap around.
-        floats = widths.astype(np.float64)
-        total = float(np.add.reduce(floats * floats))
+        total = float(np.add.reduce(np.square(widths, dtype=np.float64)))
         if total < 2**53:
             return int(total)
     return sum(width * width for width in widths.tolist())
