@@ -52,7 +52,10 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     explore = add("explore", "check every order of events on three nodes", "--drops 1")
     explore.add_argument("--moves", type=int, default=1, help="exchanges that move a flow")
     explore.add_argument("--losses", type=int, default=1, help="lost replies")
-    explore.add_argument("--drops", type=int, default=2, help="links given up for dead")
+    explore.add_argument("--drops", type=int, default=2, help="links that node b gives up")
+    explore.add_argument(
+        "--orders", type=int, default=1, help="how many of the 24 ways to break ties between epochs"
+    )
     explore.set_defaults(run=_explore)
 
 
@@ -127,9 +130,10 @@ def _explore(arguments: argparse.Namespace) -> int:
     from lab.sim.referee import Violation
 
     budget = explore.Budget(arguments.moves, arguments.losses, arguments.drops)
-    if min(budget) < 0:
-        raise InputError("--moves, --losses and --drops cannot be negative")
-    cases = [(graph, salts) for graph in explore.GRAPHS for salts in explore.salt_orders()]
+    if min(budget) < 0 or arguments.orders < 1:
+        raise InputError("--moves, --losses and --drops must be at least 0, --orders at least 1")
+    orders = explore.salt_orders()[: arguments.orders]
+    cases = [(graph, salts) for graph in explore.GRAPHS for salts in orders]
     states = audits = 0
     with ProcessPoolExecutor() as pool, progress("Exploring", len(cases)) as advance:
         try:

@@ -1,7 +1,7 @@
 """Every order of events in a three-node cluster, run on the real state machine.
 
-An event is an exchange, an exchange whose reply is lost, the drop of a link, or the restart
-of node b with another ballot. Exchanges that move no flow are unlimited, and the rest have
+An event is an exchange, an exchange whose reply is lost, node b dropping a link, or b
+restarting with another ballot. Exchanges that move no flow are unlimited, and the rest have
 budgets. A lost request is the same as no exchange. Each epoch runs one audit, since later
 ones repeat it. That leaves a finite number of states, and all are visited.
 
@@ -13,6 +13,7 @@ import io
 import pickle
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from itertools import permutations
@@ -21,7 +22,8 @@ from typing import Any, NamedTuple
 
 from lab.sim.referee import Violation, insist
 from node.gossip import wire
-from node.gossip.member import Member
+from node.gossip.member import Call, Member
+from node.gossip.pacer import Pacer
 from node.gossip.plan import Plan, Timing
 from node.ranking.ballot import Ballot
 from node.ranking.election import Election
@@ -31,6 +33,7 @@ GRAPHS = {
     "line": {"a": ["b"], "b": ["c"], "c": []},
 }
 _NAMES = "abc"
+_SENT = 2
 # The fourth process is b after its restart.
 _BALLOTS: tuple[Ballot, ...] = (((0,), (1,)), ((1,), (0,)), ((0, 1),), ((0,), (1,)))
 
@@ -55,14 +58,18 @@ class _Frozen(NamedTuple):
     estimate: int
 
 
+_Audited = frozenset[_Frozen]
+
+
 @dataclass
 class _Process:
     member: Member
-    below: frozenset[_Frozen] = frozenset()  # what its children's boxes were made from
+    below: _Audited = frozenset()  # what its children's boxes were made from
 
-    def audited(self) -> frozenset[_Frozen]:
+    def audited(self) -> _Audited:
         member, audit = self.member, self.member.proof.audit
-        assert audit is not None
+        if audit is None or audit.box is None:
+            return frozenset()
         own = int(member.plan.embed(member.ballot)[0])
         return self.below | {_Frozen(member.boot, member.name, own, int(audit.estimate[0]))}
 
@@ -87,8 +94,8 @@ _State = tuple[tuple[int, ...], Budget]
 
 
 def salt_orders() -> list[tuple[int, ...]]:
-    """Who wins a tie between epochs. Nodes a and c are alike, so half the orders will do."""
-    return [order for order in permutations((1, 2, 3, 4)) if order[0] < order[2]]
+    """Which of the four processes wins a tie between epochs."""
+    return list(permutations((4, 3, 2, 1)))
 
 
 class Explorer:
@@ -101,19 +108,25 @@ class Explorer:
             for a, b in permutations(range(3), 2)
             if _NAMES[b] in self._plan.neighbors[_NAMES[a]]
         ]
-        # A state is three numbers, so that each step of a pair is computed only once.
+        # A state is three numbers, so that each step of a node is computed only once.
         self._numbers: dict[Hashable, int] = {}
         self._pickles: list[bytes] = []
-        self._exchange = cache(self._run_exchange)
+        self._call = cache(self._run_call)
+        self._answer = cache(self._run_answer)
+        self._finish = cache(self._run_finish)
         self._drop = cache(self._run_drop)
         self._audits = 0
 
     def run(self, advance: Callable[[], None] = lambda: None) -> Explored:
         """Raises `Violation` with the shortest story that breaks the audit."""
-        *first, self._reborn = (
-            self._number(_Process(Member(name, self._plan, Timing(), ballot, _Constant(salt), 0.0)))
+        members = [
+            Member(name, self._plan, Timing(), ballot, _Constant(salt), 0.0)
             for name, ballot, salt in zip("abcb", _BALLOTS, self._salts, strict=True)
-        )
+        ]
+        # Node a starts one epoch ahead. Otherwise b would always outbid it by dropping a
+        # link, and could never join one epoch both before and after its restart.
+        members[0].proof.restart(0.0)
+        *first, self._reborn = (self._number(_Process(member)) for member in members)
         start: _State = (tuple(first), self._budget)
         came_from: dict[_State, tuple[_State, str] | None] = {start: None}
         # More budget left can do all that less can, so such states need no second visit.
@@ -141,38 +154,48 @@ class Explorer:
         nodes, budget = state
         moves, losses, drops, restarts = budget
         for a, b in self._links:
-            for move in range(1 + bool(moves)):
-                for lose in range(1 + bool(losses)):
-                    pair = self._exchange(nodes[a], nodes[b], move, lose)
-                    if pair is not None:
-                        after = list(nodes)
-                        after[a], after[b] = pair
-                        left = Budget(moves - move, losses - lose, drops, restarts)
-                        yield _EXCHANGES[a, b, move, lose], (tuple(after), left)
-            if drops and (dropper := self._drop(nodes[a], b)) is not None:
+            caller, plain, offering, audited = self._call(nodes[a], b)
+            for move, request in enumerate((plain, offering) if moves else (plain,)):
+                callee, reply, averaged, theirs = self._answer(nodes[b], a, request, audited)
+                if move and not averaged:
+                    continue
+                after = list(nodes)
+                after[a], after[b] = caller, callee
+                if losses:
+                    left = Budget(moves - move, losses - 1, drops, restarts)
+                    yield _EXCHANGES[a, b, move, 1], (tuple(after), left)
+                after[a] = self._finish(caller, b, reply, theirs)
+                left = Budget(moves - move, losses, drops, restarts)
+                yield _EXCHANGES[a, b, move, 0], (tuple(after), left)
+            if drops and a == 1 and (dropper := self._drop(nodes[a], b)) is not None:
                 left = Budget(moves, losses, drops - 1, restarts)
-                after_drop = (*nodes[:a], dropper, *nodes[a + 1 :])
-                yield f"{_NAMES[a]} drops {_NAMES[b]}", (after_drop, left)
+                yield f"b drops {_NAMES[b]}", ((nodes[0], dropper, nodes[2]), left)
         if restarts:
             left = Budget(moves, losses, drops, 0)
             yield "b restarts", ((nodes[0], self._reborn, nodes[2]), left)
 
-    def _run_exchange(self, a: int, b: int, move: int, lose: int) -> tuple[int, int] | None:
-        """None where nothing changes."""
-        caller, callee = self._load(a), self._load(b)
-        call = caller.member.call(callee.member.name, 0.0)
-        request = wire.decode(call.body, self._plan)
-        if not move:
-            request.offer = None
-        body = wire.encode(request, self._plan)
-        name = caller.member.name
-        reply = self._step(callee, caller, lambda: callee.member.answer(name, body, 0.0))
-        if move and wire.decode(reply, self._plan).kind != wire.AVERAGED:
-            return None
-        if not lose:
-            self._step(caller, callee, lambda: caller.member.finish(call, reply, 0.0))
-        after = (a if lose else self._number(caller), self._number(callee))
-        return None if after == (a, b) else after
+    def _run_call(self, number: int, callee: int) -> tuple[int, bytes, bytes, _Audited]:
+        """The caller's next state, and its request without and with the offer."""
+        process = self._load(number)
+        offering = process.member.call(_NAMES[callee], 0.0).body
+        request = wire.decode(offering, self._plan)
+        request.offer = None
+        return self._number(process), wire.encode(request, self._plan), offering, process.audited()
+
+    def _run_answer(
+        self, number: int, caller: int, request: bytes, audited: _Audited
+    ) -> tuple[int, bytes, bool, _Audited]:
+        process, name = self._load(number), _NAMES[caller]
+        with self._receiving(process, name, audited):
+            reply = process.member.answer(name, request, 0.0)
+        averaged = wire.decode(reply, self._plan).kind == wire.AVERAGED
+        return self._number(process), reply, averaged, process.audited()
+
+    def _run_finish(self, number: int, callee: int, reply: bytes, audited: _Audited) -> int:
+        process, name = self._load(number), _NAMES[callee]
+        with self._receiving(process, name, audited):
+            process.member.finish(Call(name, b"", process.member.boot, _SENT + 1, 0.0), reply, 0.0)
+        return self._number(process)
 
     def _run_drop(self, number: int, other: int) -> int | None:
         process = self._load(number)
@@ -182,18 +205,18 @@ class Explorer:
         process.below = frozenset()
         return self._number(process)
 
-    def _step(self, receiver: _Process, sender: _Process, deliver: Callable[[], Any]) -> Any:
-        proof, name = receiver.member.proof, sender.member.name
+    @contextmanager
+    def _receiving(self, receiver: _Process, name: str, audited: _Audited) -> Iterator[None]:
+        proof = receiver.member.proof
         audit, result = proof.audit, proof.result
         awaited = audit is not None and name in audit.unreported
-        answer = deliver()
+        yield
         if proof.audit is not audit:
-            receiver.below = frozenset()
-        elif awaited and audit is not None and name not in audit.unreported:
-            receiver.below |= sender.audited()
+            receiver.below, awaited = frozenset(), name in proof.roll.children
+        if awaited and proof.audit is not None and name not in proof.audit.unreported:
+            receiver.below |= audited
         if proof.roll.parent is None and proof.result is not None and proof.result is not result:
             self._check(receiver)
-        return answer
 
     def _check(self, root: _Process) -> None:
         self._audits += 1
@@ -209,10 +232,13 @@ class Explorer:
         key = (_fingerprint(process.member), process.below)
         if key not in self._numbers:
             self._numbers[key] = len(self._pickles)
-            process.member.events.clear()
-            for link in process.member.links.values():
+            member = process.member
+            member.events.clear()
+            member.proof.urgent = dict.fromkeys(member.proof.roll.children)
+            vars(member)["_pacer"] = Pacer(Timing(), _Constant(0), 0.0)  # holds no lock
+            for link in member.links.values():
                 # No message is ever late here, so one set of fresh numbers serves for all.
-                vars(link).update(sent=2, _heard=2, _echoed=1, _bound_at=0, _last_request=0)
+                vars(link).update(sent=_SENT, _heard=_SENT, _echoed=1, _bound_at=0, _last_request=0)
             stream = io.BytesIO()
             pickler = pickle.Pickler(stream)
             pickler.persistent_id = lambda obj: "plan" if obj is self._plan else None  # type: ignore[method-assign]
@@ -258,6 +284,6 @@ def _fingerprint(member: Member) -> Hashable:
         frozenset(proof.asked),
         int(audit.estimate[0]),
     )
-    ended = proof.result and proof.final
+    ended = (proof.roster, proof.result and proof.final)
     counters = tuple(ledger.counters.values())
     return member.boot, links, records, counters, calling, roll.subtree, auditing, ended

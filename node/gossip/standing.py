@@ -83,7 +83,7 @@ class Standing:
         state = self._state(self.plan.election.rules[0], done=True)
         if self.roster is None or state in ("no_majority", "no_ballots"):
             return Event("quiet", self._reason(state), warning=state == "no_majority")
-        verb = "settled" if self.plan.election.size else state
+        verb = "converged" if self.plan.election.rules == (_ADMM,) else "settled"
         text = f"{verb} with {self.roster.voters} ballots from {self.roster.present} nodes"
         missing = f"; missing {_some(self.missing)}" if self.missing else ""
         return Event("settled", text + missing)

@@ -11,7 +11,7 @@ from operator import attrgetter
 import msgpack
 import numpy as np
 
-from node.gossip.plan import FLOW_LIMIT, Plan, Vector
+from node.gossip.plan import FLOW_LIMIT, MAX_DEGREE, Plan, Vector
 
 PROTOCOL_VERSION = 1
 REASONS = ("malformed", "version", "cluster", "stranger", "replay")
@@ -104,8 +104,8 @@ def decode(body: bytes, plan: Plan) -> Message:
     if parts[1] != plan.cluster_digest:
         raise Refused("cluster", "the two nodes differ in items, rules, algorithm or stop_at")
     message = Message(*parts[2:])
-    if message.kind > AVERAGED or not message.boot:
-        raise Refused("malformed", "the message has no known kind or no boot id")
+    if message.kind > AVERAGED or not message.boot or message.overlap > MAX_DEGREE:
+        raise Refused("malformed", "a number in the message is out of range")
     _check_vectors(message, plan)
     # Under another member list these fields have other sizes, and are never read.
     if message.members == plan.members_digest:

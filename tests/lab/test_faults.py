@@ -1,0 +1,106 @@
+"""The guarantees under seeded fault schedules, and proof that the checks can fail."""
+
+import re
+
+import pytest
+
+from lab.__main__ import main
+from lab.sim.explore import Budget, Explorer
+from lab.sim.referee import Violation
+from lab.sim.schedule import Schedule, play_all
+from node.gossip.audit import Audit
+from node.gossip.ledger import Ledger
+from node.gossip.member import Member
+from node.gossip.neighborhood import Neighborhood
+from node.gossip.rollcall import RollCall
+from node.gossip.standing import Standing
+
+
+@pytest.mark.parametrize("first", range(0, 400, 100))
+def test_schedules_keep_the_guarantees(first):
+    counts, failures = play_all(range(first, first + 100))
+    assert failures == []
+    assert counts["settled verdicts checked"] > 100
+    assert sum(name.startswith("schedules, ") for name in counts) == 3
+    assert sum(name.startswith("fault: ") for name in counts) == 11
+
+
+def test_a_seed_replays_exactly():
+    def run():
+        schedule = Schedule(7)
+        schedule.play()
+        return schedule.network.now, schedule.network.bytes, schedule.network.outcomes
+
+    assert run() == run()
+
+
+def each_end_audits_its_own_record(patch):
+    patch.setattr(Audit, "agree", lambda self, owner, stamp, flow: self.unagreed.remove(owner))
+
+
+def a_dropped_link_keeps_its_flow(patch):
+    patch.setattr(Ledger, "clear", lambda self, neighbor: None)
+
+
+def a_new_ballot_starts_no_epoch(patch):
+    def set_ballot(self, ballot, now):
+        self.ballot = ballot
+        self.averager.set_ballot(ballot)
+
+    patch.setattr(Member, "set_ballot", set_ballot)
+
+
+def a_restart_goes_unnoticed(patch):
+    patch.setattr(Neighborhood, "meet", lambda self, link, boot, now: link.bind(boot) and False)
+
+
+def half_is_a_majority(patch):
+    half = property(lambda self: 2 * self.roster.present >= len(self.plan.members))
+    patch.setattr(Standing, "has_majority", half)
+
+
+def the_roll_call_allows_an_id_twice(patch):
+    hear_child = RollCall.hear_child
+    patch.setattr(
+        RollCall,
+        "hear_child",
+        lambda self, name, subtree, voters: hear_child(
+            self, name, subtree & ~self.subtree, voters - (subtree & self.subtree).bit_count()
+        ),
+    )
+
+
+@pytest.mark.parametrize(
+    "bug",
+    [
+        each_end_audits_its_own_record,
+        a_dropped_link_keeps_its_flow,
+        a_new_ballot_starts_no_epoch,
+        a_restart_goes_unnoticed,
+        half_is_a_majority,
+    ],
+)
+def test_schedules_catch_a_planted_bug_and_name_its_seed(bug, monkeypatch, capsys):
+    with monkeypatch.context() as patch:
+        bug(patch)
+        failure = next(line for seed in range(400) for line in play_all([seed])[1])
+        assert failure.startswith("Violation")
+        replay = re.search(r"rankmesh-lab (.*)", failure)[1].split()
+        assert main(replay) == 1
+    assert main(replay) == 0
+    assert "Passed." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("graph", "budget"),
+    [("line", Budget(moves=1, losses=1, drops=1)), ("triangle", Budget(0, 1, drops=2))],
+)
+def test_every_order_of_events_on_three_nodes_is_sound(graph, budget):
+    explored = Explorer(graph, budget, (4, 3, 2, 1)).run()
+    assert explored.states > 5000 and explored.audits > 100
+
+
+def test_the_search_finds_the_restart_trap_when_it_is_left_open(monkeypatch):
+    the_roll_call_allows_an_id_twice(monkeypatch)
+    with pytest.raises(Violation, match=r"not who was audited.*b drops.*b restarts.*b drops"):
+        Explorer("triangle", Budget(moves=0, losses=0, drops=2), (4, 3, 2, 1)).run()
