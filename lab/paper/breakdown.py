@@ -139,33 +139,35 @@ def _rows(series: Series) -> Iterator[Row]:
 def _plot(series: Sequence[Series]) -> Figure:
     size = f"{series[0].network.nodes:,} nodes, {series[0].error.trials:,} trials"
     title = f"Reversed ballots against the honest nodes' mean estimate ({size})"
-    figure, (errors, shares) = charts.panels(title, 2, len(CHECKPOINTS), share_y=True)
-    charts.log_axis(shares[0], 1e-7, 1)
+    figure, (errors, shares, bounds) = charts.panels(title, 3, len(CHECKPOINTS), share_y=True)
     errors[0].set_ylabel("Kendall distance to the truth")
+    errors[0].yaxis.set_major_locator(MaxNLocator(5, integer=True))
     shares[0].set_ylabel("Least share that causes it")
+    shares[0].set_ylim(-0.01, 0.47)
+    shares[0].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    bounds[0].set_ylabel("The two lower bounds, enlarged")
+    charts.log_axis(bounds[0], 1e-7, 0.1)
     distances = range(1, math.comb(ITEMS, 2) + 1)
     for index, one in enumerate(series):
-        upper, lower = errors[index // len(RULES)], shares[index // len(RULES)]
+        upper, middle, lower = (row[index // len(RULES)] for row in (errors, shares, bounds))
         color = _COLORS[one.rule]
         charts.heading(upper, f"After {one.exchanges:,} exchanges")
-        upper.plot(SHARES, one.error.mean, color=color)
-        upper.plot(SHARES, one.worst, "o", color=color, markersize=3, alpha=0.6)
         upper.set_xlabel("Share of reversed ballots")
         upper.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        upper.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-        lower.plot(distances, [_least_share(one.error.mean, d) for d in distances], color=color)
-        worst = [_least_share(one.worst, distance) for distance in distances]
-        lower.plot(distances, worst, "o", color=color, markersize=3, alpha=0.6)
-        lower.plot(distances, [one.static] * len(distances), "--", color=color)
-        lower.plot(distances, [one.timed(distance) for distance in distances], ":", color=color)
-        lower.set_xlabel("Kendall distance to the truth")
-        lower.set_xticks([1, 5, 10, 15, 20])
+        for values, line in ((one.error.mean, "-"), (one.worst, ".")):
+            upper.plot(SHARES, values, line, color=color)
+            middle.plot(distances, [_least_share(values, d) for d in distances], line, color=color)
+        for axes in (middle, lower):
+            axes.plot(distances, [one.static] * len(distances), "--", color=color)
+            axes.plot(distances, [one.timed(distance) for distance in distances], ":", color=color)
+            axes.set_xlabel("Kendall distance to the truth")
+            axes.set_xticks([1, 5, 10, 15, 20])
     charts.legend(
         figure,
         {
             **{rule.title(): {"color": color, "linewidth": 3} for rule, color in _COLORS.items()},
             "mean of the trials": {},
-            "worst trial": {"linestyle": "", "marker": "o", "markersize": 3},
+            "worst trial": {"linestyle": "", "marker": "."},
             "static bound (Lemma 1)": {"linestyle": "--"},
             "time-dependent bound (Theorem 3)": {"linestyle": ":"},
         },

@@ -7,14 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from lab.paper.kernels import Floats
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, GREEN, ORANGE, RED, GREY = "#0072B2", "#009E73", "#E69F00", "#D55E00", "#444444"
+BLUE, GREEN, ORANGE, PINK, RED = "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#D55E00"
+GREY = "#444444"
 
-GRAPH_COLORS = {"complete": BLUE, "small-world": GREEN, "geometric": ORANGE, "grid": RED}
+GRAPH_COLORS = {"complete": BLUE, "small-world": GREEN, "geometric": ORANGE, "grid": PINK}
 RULE_LINES = {"borda": "-", "copeland": "--", "footrule": ":"}
 
 Style = Mapping[str, Any]
@@ -43,6 +44,9 @@ def heading(axes: Axes, text: str) -> None:
 def count_axis(axes: Axes, label: str) -> None:
     axes.set_xlabel(label)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.xaxis.set_minor_locator(NullLocator())
+    if axes.get_xscale() == "linear":
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     axes.margins(x=0)
 
 
@@ -50,6 +54,7 @@ def log_axis(axes: Axes, floor: float, ceiling: float) -> None:
     """Call before drawing: fixed limits also suit errors that are zero throughout."""
     axes.set_ylim(floor, ceiling)
     axes.set_yscale("log")
+    axes.yaxis.set_minor_locator(NullLocator())
 
 
 def band(
@@ -58,6 +63,9 @@ def band(
     """A line, with `reach` shaded on either side of it."""
     axes.plot(steps, mean, linewidth=1.5, **style)
     low = np.maximum(mean - reach, 0)
+    if axes.get_yscale() == "log":
+        # A band that reaches zero would flood the plot below the line.
+        low = np.where(low > 0, low, np.nan)
     axes.fill_between(steps, low, mean + reach, color=style["color"], alpha=0.13, linewidth=0)
 
 

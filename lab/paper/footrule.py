@@ -114,11 +114,12 @@ def _plot(size: str, checkpoints: Sequence[int], curves: Curves) -> Figure:
     title = f"Three rules on Mallows ballots ({size}; mean ± standard deviation)"
     figure, (row,) = charts.panels(title, 1, 3)
     views = (
-        ("Mean and median ranks", "mse", ("borda", "footrule"), "Mean squared error"),
-        ("Pairwise shares", "mse", ("copeland",), "Mean squared error"),
-        ("Ranking, against the rule's own count", "kendall", RULES, "Kendall distance"),
+        ("Mean and median ranks", "mse", ("borda", "footrule"), "Mean squared error", (1e-5, 5)),
+        ("Pairwise shares", "mse", ("copeland",), "Mean squared error", (1e-6, 0.5)),
+        ("Ranking, against the rule's own count", "kendall", RULES, "Kendall distance", (1e-3, 10)),
     )
-    for axes, (heading, measure, rules, label) in zip(row, views, strict=True):
+    for axes, (heading, measure, rules, label, limits) in zip(row, views, strict=True):
+        charts.log_axis(axes, *limits)
         for graph in GRAPHS:
             for rule in rules:
                 curve, style = curves[graph, rule, measure], charts.style_of(graph, rule)
@@ -126,6 +127,5 @@ def _plot(size: str, checkpoints: Sequence[int], curves: Curves) -> Figure:
         charts.heading(axes, heading)
         charts.count_axis(axes, "Exchanges")
         axes.set_ylabel(label)
-        axes.set_ylim(bottom=0)
     charts.legend(figure, charts.graph_and_rule_legend(GRAPHS, RULES))
     return figure

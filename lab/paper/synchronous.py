@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from bootstrap.terminal import progress
 from lab.paper import charts, theorems
@@ -25,7 +26,7 @@ SCHEMES: dict[str, Callable[[float], float]] = {
 }
 
 _LEGEND = {
-    "first-order": ("first order (α = 1)", charts.RED),
+    "first-order": ("first order (α = 1)", charts.PINK),
     "chebyshev-paper": ("Chebyshev, the paper's α", charts.ORANGE),
     "chebyshev-optimal": ("Chebyshev, the daemon's α", charts.BLUE),
 }
@@ -44,11 +45,11 @@ class Series:
     errors: dict[str, Curve]
     rounds_needed: float
 
-    def bound(self, rule: str) -> Floats:
+    def bound(self, rule: str, checkpoints: Sequence[int]) -> Floats:
         """Theorem 1 for the Chebyshev schemes, and the slower rate it names for the first order."""
         facts = self.dataset.start.embedding(rule), self.dataset.items, self.dataset.radius[rule]
         rate = self.gap if self.scheme == "first-order" else self.gap**0.5
-        steps = np.array(self.checkpoints, dtype=np.float64)
+        steps = np.array(checkpoints, dtype=np.float64)
         return theorems.decayed(theorems.convergence_constant(*facts), rate, steps)
 
 
@@ -125,7 +126,7 @@ def _measure(
 
 def _rows(series: Series) -> Iterator[Row]:
     for rule in RULES:
-        for index, bound in enumerate(series.bound(rule)):
+        for index, bound in enumerate(series.bound(rule, series.checkpoints)):
             yield {
                 "dataset": series.dataset.label,
                 "nodes": series.dataset.voters,
@@ -153,14 +154,16 @@ def _plot(datasets: int, groups: Sequence[Sequence[Series]]) -> Figure:
         dataset = group[0].dataset
         charts.heading(axes, f"{dataset.label}\n{group[0].graph}, {dataset.voters:,} nodes")
         axes.set_xscale("log")
-        axes.set_xlim(1, max(2, *(one.checkpoints[-1] for one in group)))
+        longest = max((one.checkpoints for one in group), key=max)
+        axes.set_xlim(1, max(2, longest[-1]))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         for one in group:
             color, curve = _LEGEND[one.scheme][1], one.errors["copeland"]
             charts.band(
                 axes, one.checkpoints, curve.mean, 2 * curve.standard_error, {"color": color}
             )
             if one.scheme != "chebyshev-optimal":
-                axes.plot(one.checkpoints, one.bound("copeland"), ":", color=color)
+                axes.plot(longest, one.bound("copeland", longest), ":", color=color)
         charts.count_axis(axes, "Rounds")
     charts.legend(
         figure,
