@@ -65,7 +65,7 @@ def register(subparsers: Subparsers) -> None:
         "--base-port",
         type=positive,
         metavar="P",
-        help=f"the first node's port; with --hosts, any host's that has none (default: {DEFAULT_PORT})",
+        help=f"the first node's port, or with --hosts every host's (default: {DEFAULT_PORT})",
     )
     add("--seed", type=int, default=0, metavar="S", help="for sample and graph (default: 0)")
     add("--tls", action="store_true", help="issue certificates for mutual TLS")
@@ -147,9 +147,7 @@ def _for_hosts(arguments: argparse.Namespace) -> None:
         _note_changes(previous, topology)
     hosts = directory / "hosts"
     if silent := [name for name in topology.urls if not (hosts / name / "ballot.txt").exists()]:
-        note(
-            f"No ballot for {some_of(silent)}. A node only relays until `rankmesh vote` gives it one."
-        )
+        note(f"No ballot for {some_of(silent)}. A node relays until `rankmesh vote` gives it one.")
     folder = shlex.quote(str(directory))
     start = "reload rankmesh" if previous else "enable --now rankmesh"
     _report(

@@ -1,0 +1,23 @@
+from contextlib import closing
+
+import pytest
+
+from bootstrap.launch.children import Children
+from tests.cluster.fleet import Fleet
+from tests.cluster.proxy import Proxies
+from tests.support.launcher import spare_ports
+
+
+@pytest.fixture
+def fleet():
+    with spare_ports(30) as ports, closing(Children()) as children:
+        yield Fleet(children, ports)
+        # Pytest shows this only for a test that failed.
+        for log in sorted(children.logs.iterdir()):
+            print(f"--- {log.name}\n{log.read_text()}")
+
+
+@pytest.fixture
+def proxies():
+    with closing(Proxies()) as proxies:
+        yield proxies

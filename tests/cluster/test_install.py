@@ -1,0 +1,49 @@
+"""An installed rankmesh runs outside the checkout, with only the dependencies it declares."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import venv
+
+from tests.support.launcher import ROOT, spare_ports
+from tests.support.needs import require
+
+
+def run(*command, cwd):
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    result = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def test_the_wheel_and_a_git_install_run_the_example(tmp_path):
+    require(shutil.which("git") and (ROOT / ".git").exists(), "not a git checkout")
+    probe = [sys.executable, "-m", "pip", "download", "--no-deps", "--retries=0", "hatchling"]
+    online = subprocess.run(probe, cwd=tmp_path, capture_output=True).returncode == 0
+    require(online, "pip cannot reach a package index")
+
+    venv.create(tmp_path / "env")
+    scripts = tmp_path / "env" / "bin"
+    pip = [sys.executable, "-m", "pip", "--python", scripts / "python"]
+    # A user's own folder of this name must not stand in for the daemon's package.
+    (tmp_path / "node").mkdir()
+    (tmp_path / "node" / "__init__.py").write_text("raise SystemExit('the wrong node')")
+
+    def winner(*options):
+        with spare_ports(9) as ports:
+            command = ["up", "--until-settled", "--json", f"--base-port={ports.start}", *options]
+            report = json.loads(run(scripts / "rankmesh", *command, cwd=tmp_path))
+        assert report["settled"]
+        return report["ranking"][0]
+
+    run(sys.executable, "-m", "build", "--wheel", "--outdir", "dist", ROOT, cwd=tmp_path)
+    (wheel,) = (tmp_path / "dist").glob("*.whl")
+    run(*pip, "install", "--no-compile", wheel, cwd=tmp_path)
+    assert winner() == "ch44"
+
+    run(*pip, "uninstall", "--yes", "rankmesh", cwd=tmp_path)
+    assert not (scripts / "rankmesh").exists()
+    run(*pip, "install", f"git+{ROOT.as_uri()}", cwd=tmp_path)
+    assert winner("--processes=1") == "ch44"

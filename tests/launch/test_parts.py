@@ -1,0 +1,82 @@
+import socket
+
+import pytest
+
+from bootstrap.launch import capacity, ports
+from bootstrap.launch.settling import all_settled
+from bootstrap.terminal import CommandError
+from tests.support.launcher import spare_ports
+
+
+def test_two_launchers_never_choose_the_same_ports():
+    with spare_ports(250) as first, spare_ports(9) as second:
+        assert not set(first) & set(second)
+
+
+def test_a_run_with_a_taken_port_is_passed_over():
+    with (
+        socket.create_server(("127.0.0.1", 0)) as taken,
+        ports.free_ports(9, first=(port := taken.getsockname()[1]) - 4) as run,
+    ):
+        assert len(run) == 9
+        assert port not in run
+
+
+def test_ephemeral_ports_are_the_last_resort(monkeypatch):
+    monkeypatch.setattr(ports, "ephemeral_ports", lambda: range(24005, 25000))
+    with ports.free_ports(9, first=24000) as run:
+        assert run.start >= 25000
+    monkeypatch.setattr(ports, "ephemeral_ports", lambda: range(1024, 65536))
+    with ports.free_ports(9, first=24000) as run:
+        assert len(run) == 9
+
+
+def test_more_nodes_than_ports():
+    with pytest.raises(CommandError, match="no 70,000 free ports"), ports.free_ports(70_000):
+        pass
+
+
+def ring(count):
+    return {str(n): [str((n - 1) % count), str((n + 1) % count)] for n in range(count)}
+
+
+def test_nodes_are_shared_out_by_cores_then_by_open_files(monkeypatch):
+    monkeypatch.setattr(capacity, "cores", lambda: 2)
+    assert len(capacity.share_out(ring(9), 1024)) == 9
+    assert len(capacity.share_out(ring(1000), 20_000)) == 2
+    groups = capacity.share_out(ring(1000), 1024)
+    assert sorted(name for group in groups for name in group) == sorted(ring(1000))
+    assert all(5 * len(group) < 1024 for group in groups)
+
+
+class Scripted:
+    """Stands in for the HTTP client, to give answers that sound nodes never would."""
+
+    def __init__(self, **answers):
+        self.answers = answers
+
+    async def ranking(self, url, rule, wait):
+        script = self.answers[url]
+        settled = {"state": "settled", "settled": True, "missing": [], "voters": 2}
+        return settled | {"tiers": [["x"], ["y"]]} | (script.pop(0) if script[1:] else script[0])
+
+
+URLS = {"a": "a", "b": "b"}
+
+
+async def test_nodes_that_settle_on_different_results_are_an_error():
+    client = Scripted(a=[{}], b=[{"tiers": [["x", "y"]]}])
+    with pytest.raises(CommandError, match=r"disagree on borda: a has x > y .* b has x = y"):
+        await all_settled(client, URLS, ["borda"])
+
+
+async def test_a_ballot_that_changes_during_the_sweep_is_not():
+    new = {"tiers": [["y"], ["x"]]}
+    reports = await all_settled(Scripted(a=[{}, new], b=[new]), URLS, ["borda"])
+    assert reports["a"]["borda"]["tiers"] == new["tiers"]
+
+
+async def test_a_result_without_every_node_is_waited_out():
+    early = {"missing": ["c"], "voters": 1}
+    reports = await all_settled(Scripted(a=[early, {}], b=[early, {}]), URLS, ["borda"])
+    assert [report["borda"]["missing"] for report in reports.values()] == [[], []]

@@ -1,0 +1,111 @@
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+
+from bootstrap.__main__ import main
+from bootstrap.terminal import print_ranking, print_table
+from node import __version__
+from tests.support.launcher import RANKMESH, ROOT, rankmesh, spare_ports
+
+COMMANDS = ["up", "status", "vote", "init", "check", "tally"]
+
+
+def on_a_terminal(*arguments):
+    screen, device = pty.openpty()
+    environment = {"PATH": os.environ["PATH"], "TERM": "xterm", "LANG": "C.UTF-8", "COLUMNS": "80"}
+    command = [*RANKMESH, *map(str, arguments)]
+    with subprocess.Popen(
+        command, stdout=device, stderr=device, cwd=ROOT, env=environment
+    ) as child:
+        os.close(device)
+        shown = b""
+        # Linux ends a terminal's output with EIO.
+        with suppress(OSError):
+            while chunk := os.read(screen, 4096):
+                shown += chunk
+    os.close(screen)
+    assert child.returncode == 0, shown
+    return shown.decode()
+
+
+def test_a_terminal_gets_bars_and_tables_and_names_stay_text(tmp_path):
+    ballots = tmp_path / "ballots.txt"
+    ballots.write_text("[red]x[/red] > :smile: > [/oops]\n" * 2)
+    with spare_ports(2) as ports:
+        options = ["--base-port", ports.start, "--until-settled", "--processes=1"]
+        shown = on_a_terminal("up", "--ballots", ballots, *options)
+    for text in ("━", "╭", "[red]x[/red]", ":smile:", "[/oops]"):
+        assert text in shown
+
+
+def test_a_pipe_gets_aligned_plain_text_without_control_characters(capsys):
+    print_table(("Item", "Score"), [("東京", 1.5), ("a\x1b[2J", -10)])
+    assert capsys.readouterr().out.splitlines() == [
+        "Item      Score",
+        "東京        1.5",
+        "a\\x1b[2J    -10",
+    ]
+
+
+def test_ties_share_a_place_and_an_unsettled_ranking_says_why(capsys):
+    report = {
+        "rule": "borda",
+        "tiers": [["a"], ["b", "c"], ["d"]],
+        "scores": {"a": 1, "b": 2.5, "c": 2.5, "d": 4},
+        "settled": False,
+        "exact": False,
+        "robust_to": 0,
+        "missing": ["gate-c"],
+        "reason": "Only 1 of 2 nodes are in touch; it takes 2.",
+    }
+    print_ranking(report)
+    *_, a, b, c, d, last = capsys.readouterr().out.splitlines()
+    assert [row.split()[0] for row in (a, b, c, d)] == ["1", "=2", "=2", "4"]
+    assert last == "Only 1 of 2 nodes are in touch; it takes 2. Missing: gate-c."
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_command_has_a_version_an_example_and_docs_for_every_option(command, capsys):
+    def output(flag):
+        with pytest.raises(SystemExit) as stop:
+            main([command, flag])
+        assert stop.value.code == 0
+        return capsys.readouterr().out
+
+    assert output("--version") == f"rankmesh {__version__}\n"
+    usage, _, rest = output("--help").partition("\n\n")
+    assert f"  rankmesh {command} " in rest
+    manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    section = manual.partition(f"## `rankmesh {command}`")[2].partition("\n## ")[0]
+    flags = {word.strip("[]()") for word in usage.split() if word.lstrip("[(").startswith("--")}
+    assert [flag for flag in flags - {"--version"} if f"`{flag}" not in section] == []
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, bootstrap.__main__ as m; m.make_parser(); print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert not {"aiohttp", "networkx", "numpy", "rich"} & set(modules)
+
+
+def test_no_command_is_a_usage_error(capsys):
+    assert main([]) == 2
+    assert "usage: rankmesh" in capsys.readouterr().err
+
+
+def test_a_closed_pipe_ends_quietly():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [*RANKMESH, "tally", "bootstrap/example/channels.csv"]
+    result = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, cwd=ROOT)
+    os.close(writer)
+    assert (result.returncode, result.stderr) == (1, b"")
+
+
+def test_a_name_that_the_locale_cannot_encode_is_escaped(tmp_path):
+    (tmp_path / "ballots.txt").write_text("café > thé\n", encoding="utf-8")
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert "caf\\xe9" in rankmesh("tally", tmp_path / "ballots.txt", env=environment).stdout
