@@ -14,6 +14,8 @@ from node.topology import FORMAT_VERSION
 
 # Up to here the eigenproblems take about a second, so every algorithm's parameters are stored.
 _CHEAP_SPECTRUM = 1000
+# Past this each of their dense matrices takes most of a gigabyte.
+_LARGEST_SPECTRUM = 10_000
 _PARAMETERS = {"pairwise": (), "accelerated": ("omega", "decay"), "synchronous": ("alpha",)}
 
 Links = dict[str, set[str]]
@@ -45,6 +47,11 @@ def topology_text(design: Design) -> str:
     rules = resolve_rules(design.rules, len(design.items))
     # Refuse bad items before the eigenproblem, and before the error could name a file.
     Election(design.items, rules, design.local_kemeny_start)
+    if len(design.urls) > _LARGEST_SPECTRUM and design.algorithm != "pairwise":
+        raise InputError(
+            f"an algorithm can be chosen and tuned for up to {_LARGEST_SPECTRUM:,} nodes, not "
+            f"{len(design.urls):,}; give --algorithm pairwise, or take a sample with --nodes"
+        )
     spectrum = Spectrum.of(design.links)
     algorithm = design.algorithm or spectrum.best_algorithm()
     settings = {

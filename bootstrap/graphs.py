@@ -6,9 +6,8 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from node.ranking.names import did_you_mean
-
 from node.errors import InputError
+from node.ranking.names import did_you_mean
 
 # networkx is imported where it is used, so that `--help` can list GRAPHS without loading it.
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """One folder per host, each ready to be copied to /etc/rankmesh."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from node.address import DEFAULT_PORT
 from node.errors import InputError
 from node.ranking.ballot import format_ballot
 from node.ranking.names import did_you_mean, fold, quoted
-from node.textfile import read_text
+from node.textfile import read_ballot_file, read_text
 from node.topology import Topology, parse_topology
 
 ON_HOST = "/etc/rankmesh"
@@ -55,6 +55,17 @@ def assign_ballots(listed: HostList, profile: Profile) -> dict[str, str]:
             raise InputError(f'{listed.source}: the voters {both} both match the host "{node}"')
         voters[node] = voter
     return dict(zip(voters, texts, strict=True))
+
+
+def kept_ballots(
+    directory: Path, listed: HostList, ballots: Mapping[str, str], items: Sequence[str]
+) -> list[str]:
+    """The hosts whose ballot an update leaves alone. One that no longer reads would stop a node."""
+    paths = {host.id: directory / "hosts" / host.id / "ballot.txt" for host in listed.hosts}
+    kept = [name for name, path in paths.items() if name not in ballots and path.exists()]
+    for name in kept:
+        read_ballot_file(paths[name], items)
+    return kept
 
 
 def carry_links(previous: Topology, ids: list[str], seed: int) -> Links:

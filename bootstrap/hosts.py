@@ -3,13 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
+from statistics import mode
 
 from bootstrap.ballots.cells import voter_priority, words
 from bootstrap.ids import safe_id, safe_ids
 from bootstrap.sheet import Row, read_rows
-from node.address import Address, parse_url
+from node.address import DEFAULT_PORT, Address, parse_url
 from node.errors import InputError
 from node.ranking.names import fold, printable, quoted
 from node.textfile import error_at, read_text
@@ -34,7 +36,10 @@ class HostList:
     notes: tuple[str, ...]
 
 
-def read_hosts(path: str | PathLike[str], *, port: int, tls: bool) -> HostList:
+def read_hosts(
+    path: str | PathLike[str], *, port: int | None, tls: bool, earlier: Sequence[Address] = ()
+) -> HostList:
+    """`port` is for hosts that state none. Without it they keep the one they had `earlier`."""
     source = str(path)
     rows = read_rows(re.sub(r"(?m)(^|[ \t])#.*$", "", read_text(path)), source)
     header = next((row for row in rows if _address_column(row) is not None), None)
@@ -47,6 +52,7 @@ def read_hosts(path: str | PathLike[str], *, port: int, tls: bool) -> HostList:
         raise error_at(source, None, "lists no hosts; write one address a line")
     notes = [f"{source}, line {row.line}: skipped the title" for row in titles]
     entries = list(_headed(source, header, body, notes) if header else _plain(source, body))
+    port = port or _earlier_port([text for _, _, text in entries], earlier)
 
     urls, addresses = [], []
     address_lines: dict[Address, int] = {}
@@ -68,6 +74,26 @@ def read_hosts(path: str | PathLike[str], *, port: int, tls: bool) -> HostList:
     ids = safe_ids([a or b for a, b in zip(names, derived, strict=True)], ["ca"] if tls else [])
     hosts = tuple(Host(*fields) for fields in zip(ids, urls, addresses, names, strict=True))
     return HostList(source, hosts, tuple(map(printable, notes)))
+
+
+def _earlier_port(texts: Sequence[str], earlier: Sequence[Address]) -> int:
+    """An update must not move the hosts because --base-port was left off this time."""
+    stated, portless = set(), set()
+    for text in texts:
+        # The caller reports a bad address, with its line.
+        with suppress(InputError):
+            address = parse_url(_url(text, DEFAULT_PORT, tls=False))
+            if _states_port(text):
+                stated.add(address)
+            else:
+                portless.add(address.host)
+    others = [address for address in earlier if address not in stated]
+    staying = [address for address in others if address.host in portless]
+    return mode([address.port for address in staying or others] or [DEFAULT_PORT])
+
+
+def _states_port(text: str) -> bool:
+    return "://" in text or bool(re.search(r":[^]]*$", _bracketed(text).partition("/")[0]))
 
 
 def _words_of(row: Row) -> list[str]:
@@ -116,7 +142,8 @@ def _headed(
         if len(row.cells) > len(headings):
             raise error_at(source, row.line, "this row has more cells than the header")
         if port is not None and row.cell(port):
-            text = f"{_bracketed(text)}:{row.cell(port)}"
+            # A column of numbers with gaps comes out of a data frame as 7420.0.
+            text = f"{_bracketed(text)}:{row.cell(port).removesuffix('.0')}"
         yield row.line, "" if name is None else row.cell(name), text
 
 
@@ -162,7 +189,7 @@ def _url(text: str, port: int, tls: bool) -> str:
             raise InputError("with --tls it must start with https://")
         return text.rstrip("/")
     authority, slash, path = _bracketed(text).partition("/")
-    if not re.search(r":[^]]*$", authority):
+    if not _states_port(text):
         authority += f":{port}"
     return f"{'https' if tls else 'http'}://{authority}{slash}{path}".rstrip("/")
 

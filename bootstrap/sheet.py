@@ -14,6 +14,8 @@ from node.textfile import error_at
 _SEPARATORS = "\t;|,"
 _ROWS_SAMPLED = 200
 _END = "\0"
+# The space tells a comment from the heading "#" and the item "#general". "# of votes" is a heading.
+_COMMENT = re.compile(r"(?mi)^[ \t]*# (?!of \w+[,;|\t])[^,;|\t\n].*$")
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,7 @@ def read_rows(text: str, source: str) -> list[Row]:
         separator, text = stated[1], "\n" * stated[0].count("\n") + text[stated.end() :]
     else:
         separator = max(_SEPARATORS, key=lambda separator: _fit(text, separator))
-    # The space tells a comment from the heading "#" and the item "#general".
-    text = re.sub(r"(?m)^[ \t]*# [^,;|\t\n].*$", "", text)
+    text = _COMMENT.sub("", text)
     if separator in '"\n':
         raise error_at(source, 1, "sep= must name a separator such as a comma or a semicolon")
     rows: list[Row] = []
@@ -49,6 +50,13 @@ def read_rows(text: str, source: str) -> list[Row]:
     if rows[-1].cells != (_END,):
         raise error_at(source, rows[-1].line, "a quote is never closed")
     return rows[:-1]
+
+
+def commented_rows(text: str, width: int) -> Iterator[int]:
+    """The lines of the comments that would pass for rows of this many cells."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if _COMMENT.match(line) and width - 1 in map(line.count, _SEPARATORS):
+            yield number
 
 
 def _split(text: str, separator: str) -> Iterator[Row]:

@@ -34,6 +34,7 @@ _NOT_TEXT = {
 }
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060]")
 _NO_BREAK_SPACE = re.compile("[\u00a0\u2007\u202f]")
+_FENCED = re.compile(r"(\s*)```\w*[ \t]*(\n.*\n)[ \t]*```\s*", re.DOTALL)
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _DECODED = re.compile("[^\x00-\x7f\udc80-\udcff]")
 # What other code pages turn into when read as Windows-1252, and Western text does not hold.
@@ -76,7 +77,11 @@ def decode_text(data: bytes, source: str) -> str:
     if "\0" in text:
         line = _line_of(text, text.index("\0"))
         raise error_at(source, line, "holds a NUL byte, so it is not text; save it as UTF-8")
-    return unicodedata.normalize("NFC", _NO_BREAK_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+    text = _NO_BREAK_SPACE.sub(" ", _INVISIBLE.sub("", text))
+    # Text copied from a Markdown page brings the fence of its code block along.
+    if fenced := _FENCED.fullmatch(text):
+        text = fenced[1] + fenced[2]
+    return unicodedata.normalize("NFC", text)
 
 
 def content_lines(text: str) -> Iterator[tuple[int, str]]:

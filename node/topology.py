@@ -153,7 +153,8 @@ def _tuning(file: TomlFile) -> Tuning:
     for key, value in table.items():
         wanted, allows = _TUNING_RANGES[key]
         if type(value) not in (int, float) or not allows(value):
-            raise file.error(("tuning", key), f"{key} must be a number {wanted}")
+            hint = ", without quotes" if isinstance(value, str) else ""
+            raise file.error(("tuning", key), f"{key} must be a number {wanted}{hint}")
     return Tuning(**{key: float(value) for key, value in table.items()})
 
 

@@ -13,7 +13,7 @@ from bootstrap.ballots.lines import read_lines
 from bootstrap.ballots.preflib import looks_like_preflib, read_preflib
 from bootstrap.ballots.profile import Profile
 from bootstrap.ballots.table import looks_like_table, read_table
-from node.textfile import read_text
+from node.textfile import error_at, read_text
 
 __all__ = ["Profile", "load_profile", "parse_ballots", "read_ballots"]
 
@@ -44,6 +44,9 @@ def load_profile(
 
 def _draft(text: str, source: str, items: Sequence[str] | None) -> Draft:
     suffix = Path(source).suffix.lower()
+    if suffix in (".toml", ".json", ".yaml", ".yml", ".xml", ".html"):
+        cause = f"a {suffix} file is no ballot file; give CSV, PrefLib or one ballot a line"
+        raise error_at(source, None, cause)
     if suffix in (".soc", ".soi", ".toc", ".toi") or looks_like_preflib(text):
         return read_preflib(text, source)
     if suffix in (".csv", ".tsv") or looks_like_table(text, items):

@@ -10,12 +10,15 @@ VOTER_HEADINGS = (
     *("voter", "voters", "node", "host", "hostname", "gateway", "device", "name", "full"),
     *("user", "username", "respondent", "participant", "member", "judge", "who", "id", "ballot"),
 )
-COUNT_HEADINGS = ("count", "counts", "votes", "weight", "frequency")
 BALLOT_HEADINGS = (
     *("ballot", "ballots", "ranking", "rankings", "order", "vote", "choice", "choices"),
     *("preference", "preferences"),
 )
 ITEM_HEADINGS = ("item", "items", "candidate", "candidates", "option", "options", "alternative")
+_COUNT = re.compile(
+    r"counts?|votes|weight|frequency|((number|num|no|nr)( of)?|of) (votes|voters|ballots)"
+    r"|(vote|voter|ballot) count"
+)
 _REMARK = re.compile(
     r"|no|nr|row|index|unnamed 0|((start|completion|submit|submission) )?(date|time)( ?stamp)?"
     r"|(submitted|created)( at| on)?|e ?mail( address)?|comments?|notes?|remarks?"
@@ -32,7 +35,7 @@ _PLACE = re.compile(
     rf"(?:(?P<word>{'|'.join(_ORDINALS)})|(?P<number>[0-9]{{1,6}})(?:st|nd|rd|th)?)"
     rf"(?: ?{_PLACE_WORD})?"
 )
-_NUMBER = re.compile(r"[#=]?([-+]?[0-9]{1,15}(?:[.,][0-9]{1,20})?)\.?=?")
+_NUMBER = re.compile(r"[#=]?([-+]?[0-9]{1,15}(?:[.,][0-9]{1,20})?(?:[eE]\+?[0-9]{1,2})?)\.?=?")
 _NO_ANSWER = ("", "-", "--", "–", "—", "n/a", "#n/a")
 
 
@@ -47,6 +50,11 @@ def voter_priority(heading: str) -> int | None:
     if stem not in VOTER_HEADINGS or plain in ("full", "ballot"):
         return None
     return VOTER_HEADINGS.index(stem)
+
+
+def is_count(heading: str) -> bool:
+    """A column that says how many voters cast each row's ballot."""
+    return bool(_COUNT.fullmatch(words(heading)))
 
 
 def is_remark(heading: str) -> bool:
@@ -68,7 +76,7 @@ def is_number(cell: str) -> bool:
 @lru_cache(maxsize=4096)
 def rank_of(cell: str) -> float | None:
     """The number in a cell of ranks: `2`, `2.5`, `2,5`, `2nd` or `Second choice`."""
-    if number := _NUMBER.fullmatch(cell):
+    if number := _NUMBER.fullmatch(fold(cell)):
         return float(number[1].replace(",", "."))
     return None if words(cell).isdigit() else place_of(cell)
 

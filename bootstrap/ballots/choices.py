@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from bootstrap.ballots import cells
 from bootstrap.ballots.columns import Column, Table
 from bootstrap.ballots.lines import split_names
-from node.ranking.names import fold
+from bootstrap.ballots.slips import refuse_slips
+from node.ranking.names import fold, quoted
 
 
 def read_headed_choices(table: Table, places: Mapping[Column, int]) -> None:
@@ -26,6 +27,7 @@ def read_headed_choices(table: Table, places: Mapping[Column, int]) -> None:
 def read_ordered_choices(table: Table) -> None:
     """The headings are missing or not understood, so the leftmost column is the best."""
     columns = [column for column in table.columns if not column.is_auxiliary]
+    _refuse_doubtful_start(table, columns)
     while len(columns) > 1 and _names_rows(table, columns[0], columns[1:]):
         columns.pop(0)
     if any(column.heading for column in columns):
@@ -36,7 +38,8 @@ def read_ordered_choices(table: Table) -> None:
     if all(len(found) == 1 for found in numbers):
         _read(table, {c: int(found[0]) for c, found in zip(columns, numbers, strict=True)})
         return
-    table.draft.note(table.header_line, "read the columns as choices, with the best on the left")
+    headed = "took this row as the header, and " if columns[0].heading else ""
+    table.draft.note(table.header_line, f"{headed}read the columns as choices, best on the left")
     _read(table, {column: column.number for column in columns})
 
 
@@ -44,10 +47,32 @@ def read_ballot_column(table: Table, column: Column) -> None:
     table.add_votes(
         [column], lambda row: split_names(table.draft, table.lines[row], column.cells[row])
     )
+    if not table.known:
+        refuse_slips(table.draft, dict(zip(table.lines, column.cells, strict=True)))
 
 
 def _names_in(columns: Sequence[Column]) -> set[str]:
     return {fold(cell) for column in columns for cell in set(column.cells) if cell}
+
+
+def _refuse_doubtful_start(table: Table, columns: Sequence[Column]) -> None:
+    """A first row may be a ballot, and a first column may say how many cast each."""
+    chosen = _names_in(columns)
+    for column in columns:
+        if fold(column.heading) in chosen:
+            raise table.error(
+                f"this row may be a header or a ballot, since {quoted(column.heading)} is a choice "
+                'below; head the columns "first", "second" and so on'
+            )
+    if len(columns) < 2 or any(column.rank_count for column in columns[1:]):
+        return
+    first = columns[0]
+    holds_items = _names_in([first]) & table.known
+    if first.is_numeric and not (first.heading or first.counts_up or holds_items):
+        raise table.error(
+            f"{first.label} may hold voters, numbers of ballots or first choices; "
+            'add a header such as "voter,first,second" or "count,first,second"'
+        )
 
 
 def _names_rows(table: Table, column: Column, rest: Sequence[Column]) -> bool:

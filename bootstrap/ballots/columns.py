@@ -40,6 +40,12 @@ class Column:
         return all(self.cells) and len(set(map(fold, self.cells))) == len(self.cells)
 
     @property
+    def counts_up(self) -> bool:
+        """Whether it numbers the rows, from 0 or from 1."""
+        rows = len(self.cells)
+        return self.ranks in (list(range(rows)), list(range(1, rows + 1)))
+
+    @property
     def label(self) -> str:
         return f"column {quoted(self.heading) if self.heading else self.number}"
 
@@ -48,7 +54,7 @@ class Column:
         """By its heading alone, a voter, count or remark. An item may be called `Time` too."""
         return (
             cells.voter_priority(self.heading) is not None
-            or cells.words(self.heading) in cells.COUNT_HEADINGS
+            or cells.is_count(self.heading)
             or cells.is_remark(self.heading)
         )
 
@@ -72,7 +78,7 @@ class Table:
     def add_votes(self, used: Sequence[Column], tiers: Callable[[int], list[list[str]]]) -> None:
         """Add each row's vote. Every column outside `used` is put to use, noted or refused."""
         others = [column for column in self.columns if column not in used]
-        count = next((c for c in others if cells.words(c.heading) in cells.COUNT_HEADINGS), None)
+        count = next((c for c in others if cells.is_count(c.heading)), None)
         voter = self._voter_column([column for column in others if column is not count], used)
         for column in others:
             if column in (voter, count) or not any(column.cells):
@@ -96,7 +102,17 @@ class Table:
             if any(column.cells) and (priority := cells.voter_priority(column.heading)) is not None
         ]
         if named:
-            return min(named)[2]
+            column = min(named)[2]
+            if (
+                cells.words(column.heading) == "voters"
+                and column.is_numeric
+                and not column.counts_up
+            ):
+                raise self.error(
+                    f"the {column.label} may name the voters or count them; "
+                    'head it "voter" or "count"'
+                )
+            return column
         first_used = min(column.number for column in used)
         for column in others:
             if column.number > first_used or column.is_auxiliary or not column.is_unique:

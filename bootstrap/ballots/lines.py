@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from bootstrap.ballots.draft import Draft, Vote
+from bootstrap.ballots.slips import is_list_of, refuse_slips
 from node.errors import InputError
 from node.ranking.ballot import split_ballot
 from node.ranking.names import did_you_mean, fold
@@ -11,12 +12,15 @@ from node.textfile import content_lines, refuse_commented_ballots
 
 # The space after the colon keeps "10:30 > 11:00" a ballot with no voter.
 _VOTER = re.compile(r'([^">=:]+):(?:\s+(.*))?')
+_MOST_TITLE_LINES = 5
 
 
 def read_lines(text: str, source: str, items: Sequence[str] | None) -> Draft:
     draft = Draft(source)
     lines = list(content_lines(text))
-    while len(lines) > 1 and _is_title(draft, lines, items):
+    while (
+        len(draft.notes) < _MOST_TITLE_LINES and len(lines) > 1 and _is_title(draft, lines, items)
+    ):
         number, title = lines.pop(0)
         draft.note(number, f'skipped the title "{title}"')
     named = _names_voters(draft, lines, items)
@@ -26,6 +30,8 @@ def read_lines(text: str, source: str, items: Sequence[str] | None) -> Draft:
             draft.votes.append(Vote(number, tiers, parts[1].strip()))
         else:
             draft.votes.append(Vote(number, split_names(draft, number, line)))
+    if not items:
+        refuse_slips(draft, dict(lines))
     names = {name for vote in draft.votes for name in vote.names}
     refuse_commented_ballots(text, source, items or sorted(names))
     return draft
@@ -55,7 +61,7 @@ def _is_title(draft: Draft, lines: list[tuple[int, str]], items: Sequence[str] |
         return False
     below = [(n, text.split(": ", 1)[-1]) for n, text in lines[1:]] + lines[1:]
     names = {fold(item) for item in items} if items else _known_names(below, 0)
-    if fold(line) in names or fold(line.split(": ", 1)[-1]) in names:
+    if fold(line) in names or fold(line.split(": ", 1)[-1]) in names or is_list_of(line, names):
         return False
     if all(_VOTER.fullmatch(text) for _, text in lines[1:]) and _VOTER.fullmatch(line):
         return False

@@ -34,6 +34,20 @@ def read_ranks(table: Table) -> None:
         return [by_rank[rank] for rank in sorted(by_rank)]
 
     table.add_votes(columns, tiers)
+    _note_scores(table, columns)
+
+
+def _note_scores(table: Table, columns: Sequence[Column]) -> None:
+    """Points out of 100, or a column of ages, are valid ranks with very wide gaps."""
+    for column in columns:
+        for row, rank in enumerate(column.ranks):
+            if rank and rank > 2 * len(columns):
+                table.draft.note(
+                    table.lines[row],
+                    f"{column.label} holds {column.cells[row]}, with only {len(columns)} items; "
+                    "numbers are read as ranks, so the lowest is the best",
+                )
+                return
 
 
 def _item_columns(table: Table) -> list[Column]:
@@ -54,16 +68,26 @@ def _item_columns(table: Table) -> list[Column]:
         return [column for column in table.columns if column.is_numeric] or list(table.columns)
     _refuse_unnamed_ids(table, plain)
     doubtful = [column for column in table.columns if column.is_auxiliary and column.is_numeric]
-    for extra in (doubtful, *([column] for column in doubtful)):
+    behind = [column for column in doubtful if column.number > plain[0].number]
+    for extra in (doubtful, behind, *([column] for column in doubtful)):
         if _all_rankings([*plain, *extra]) and not _all_rankings(plain):
             return [column for column in table.columns if column in plain or column in extra]
-    for column in doubtful:
-        if plain[0].number < column.number < plain[-1].number:
+    for column in behind:
+        if column.number < plain[-1].number or _may_be_item(column, len(plain), len(behind)):
             raise table.error(
                 f"the {column.label} may be an item or a note about the row; "
                 "list the items with --items, or move the column to the front"
             )
     return plain
+
+
+def _may_be_item(column: Column, items: int, doubtful: int) -> bool:
+    """Whether a last column, headed "Time" or "Weight" say, holds what could be ranks."""
+    numbers = [rank for rank in column.ranks if rank is not None]
+    if max(numbers) > items + doubtful or column.counts_up:
+        return False
+    # An item that everyone puts last leaves no gap in the others' ranks.
+    return not cells.is_count(column.heading) or min(numbers) > items
 
 
 def _describes_rows(column: Column) -> bool:

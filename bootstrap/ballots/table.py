@@ -9,7 +9,7 @@ from bootstrap.ballots.columns import Column, Table
 from bootstrap.ballots.draft import Draft
 from bootstrap.ballots.lines import read_lines
 from bootstrap.ballots.ranks import read_ranks
-from bootstrap.sheet import Row, read_rows
+from bootstrap.sheet import Row, commented_rows, read_rows
 from node.errors import InputError
 from node.ranking.names import fold, quoted
 from node.textfile import content_lines
@@ -45,6 +45,8 @@ def read_table(text: str, source: str, items: Sequence[str] | None) -> Draft:
     table = _table(draft, rows[titles:], known)
     if not table.lines:
         raise table.error("the table has a header but no ballots")
+    for line in commented_rows(text, max(len(row.cells) for row in rows)):
+        draft.note(line, 'skipped this row as a comment, since it starts with "# "')
     if places := _places(table):
         read_headed_choices(table, places)
     elif column := _ballot_column(table):
@@ -142,7 +144,8 @@ def _is_ballot(draft: Draft, first: Row, body: Sequence[Row], known: frozenset[s
     """Whether the table has no header, and starts with a row of choices."""
     if not body:
         return False
-    answers = {cell for row in body for cell in row.cells[1:] or row.cells if cell}
+    others = [row for row in body if row.cells != first.cells] or body
+    answers = {cell for row in others for cell in row.cells[1:] or row.cells if cell}
     numbers = sum(cells.rank_of(cell) is not None for cell in answers)
     if 2 * numbers <= len(answers):
         if known:
@@ -167,15 +170,19 @@ def _places(table: Table) -> dict[Column, int]:
         for column in table.columns
         if (place := cells.place_of(column.heading)) is not None
     }
+    worded = [column for column in places if not cells.is_number(column.heading)]
     if not places or not all(column.is_numeric or not column.answers for column in places):
+        unlisted = [column for column in worded if fold(column.heading) not in table.known]
+        if len(unlisted) >= (1 if table.known else 2):
+            return places
         # One heading such as "1984" among names is an item with a bad cell.
         return {} if _holds_ranks(table) else places
 
     # The cells are numbers: either ranks, or items with names such as 1, 6 and 11.
     others = [c for c in table.columns if c not in places and c.heading and not c.is_auxiliary]
-    if any(column.is_numeric for column in others):
+    if any(column.is_numeric for column in others) or 0 < len(worded) < len(places):
         return {}
-    if all(cells.is_number(column.heading) for column in places):
+    if not worded:
         counted = sorted(places.values()) == list(range(1, len(places) + 1))
         values = {fold(cell) for column in places for cell in column.answers}
         if counted and table.known and values <= table.known:

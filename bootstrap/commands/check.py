@@ -50,6 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     from bootstrap.inspection import inspect_topology
     from bootstrap.mixing import mixing_time
     from node.gossip.spectrum import Spectrum
+    from node.ranking.catalog import MEDIAN_RULE
     from node.topology import load_topology
 
     path = arguments.topology
@@ -68,6 +69,8 @@ def run(arguments: argparse.Namespace) -> int:
     if ballots:
         mixing = mixing_time(election, rule, ballots, spectrum, report["diameter"])
         report["mixing_time"] = asdict(mixing)
+        if rule == MEDIAN_RULE:
+            report["warnings"].append(f"the paper has no bound for {rule}, so these are footrule's")
     if 0 < len(ballots) < report["nodes"]:
         report["warnings"].append(
             f"only {len(ballots):,} of {report['nodes']:,} nodes have a ballot, "

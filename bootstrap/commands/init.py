@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 
 from bootstrap.commands import Subparsers
 from bootstrap.commands.options import positive
+from bootstrap.commands.tally import rule_names
 from bootstrap.graphs import GRAPHS
 from bootstrap.items import ITEMS_HELP, read_items
 from bootstrap.staging import refuse_to_overwrite
 from bootstrap.terminal import note, plural, some_of
-from node.address import DEFAULT_PORT
+from node.address import DEFAULT_PORT, parse_url
 from node.errors import InputError
 from node.ranking.names import printable
 
@@ -52,7 +53,7 @@ def register(subparsers: Subparsers) -> None:
     add("--items", metavar="LIST", help=ITEMS_HELP)
     add("--nodes", type=positive, metavar="N", help="take a sample of N ballots")
     add("--graph", metavar="G", help=f"{', '.join(GRAPHS)} (default: the first)")
-    add("--rules", type=_rules, metavar="A,B", help="rules, or all (default: borda,copeland)")
+    add("--rules", type=rule_names, metavar="A,B", help="rules, or all (default: borda,copeland)")
     add(
         "--algorithm",
         choices=("pairwise", "accelerated", "synchronous"),
@@ -84,10 +85,6 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _rules(text: str) -> list[str]:
-    return [rule.strip() for rule in text.split(",") if rule.strip()]
-
-
 def _for_this_machine(arguments: argparse.Namespace) -> None:
     from bootstrap.ballots import load_profile
     from bootstrap.folder import node_ids, write_cluster
@@ -116,13 +113,14 @@ def _for_this_machine(arguments: argparse.Namespace) -> None:
 
 def _for_hosts(arguments: argparse.Namespace) -> None:
     from bootstrap.ballots import load_profile
-    from bootstrap.hostfolders import ON_HOST, assign_ballots, retire, write_hosts
+    from bootstrap.hostfolders import ON_HOST, assign_ballots, kept_ballots, retire, write_hosts
     from bootstrap.hosts import read_hosts
 
     directory = arguments.directory
     previous = _previous(arguments) if arguments.update else None
     tls = arguments.tls or (previous is not None and (directory / "tls" / "ca.pem").exists())
-    listed = read_hosts(arguments.hosts, port=arguments.base_port or _usual_port(previous), tls=tls)
+    earlier = [parse_url(url) for url in previous.urls.values()] if previous else []
+    listed = read_hosts(arguments.hosts, port=arguments.base_port, tls=tls, earlier=earlier)
     for sentence in listed.notes:
         note(sentence)
     _note_renames([host.name or host.id for host in listed.hosts], [h.id for h in listed.hosts])
@@ -137,6 +135,9 @@ def _for_hosts(arguments: argparse.Namespace) -> None:
             'give --ballots FILE, or --items "a,b,c" if the hosts will vote themselves'
         )
     ballots = assign_ballots(listed, profile) if profile else {}
+    kept = kept_ballots(directory, listed, ballots, items) if previous else []
+    if kept and profile:
+        note(f"Keeping the earlier ballot of {some_of(kept)}: {arguments.ballots} has no new one.")
     _note_if_slow(len(listed.hosts))
     design = _design(arguments, items, listed, previous)
     topology = write_hosts(directory, listed, design, ballots, tls=tls, update=bool(previous))
@@ -168,16 +169,6 @@ def _previous(arguments: argparse.Namespace) -> Topology:
     if arguments.tls and not (directory / "tls" / "ca.pem").exists():
         raise InputError(f"--update cannot turn TLS on; make a new folder in place of {directory}")
     return load_topology(directory / "topology.toml")
-
-
-def _usual_port(previous: Topology | None) -> int:
-    """An update must not move every host because --base-port was left off this time."""
-    from statistics import mode
-
-    from node.address import parse_url
-
-    addresses = map(parse_url, previous.urls.values() if previous else ())
-    return mode([at.port for at in addresses if at.port not in (80, 443)] or [DEFAULT_PORT])
 
 
 def _design(

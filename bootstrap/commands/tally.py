@@ -27,7 +27,11 @@ def register(subparsers: Subparsers) -> None:
     parser.set_defaults(run=run)
     parser.add_argument("file", metavar="FILE", help="CSV, PrefLib or ballot text")
     parser.add_argument(
-        "--rule", default="borda", metavar="R", help="a rule, or all (default: borda)"
+        "--rule",
+        type=rule_names,
+        default="borda",
+        metavar="R",
+        help="a rule, several as a,b or all (default: borda)",
     )
     parser.add_argument("--items", metavar="LIST", help=ITEMS_HELP)
     parser.add_argument("--json", action="store_true", help="print JSON, one line for each rule")
@@ -45,6 +49,10 @@ def register(subparsers: Subparsers) -> None:
     )
 
 
+def rule_names(text: str) -> list[str]:
+    return [rule.strip() for rule in text.split(",") if rule.strip()]
+
+
 def run(arguments: argparse.Namespace) -> int:
     from bootstrap.ballots import load_profile
     from bootstrap.items import read_items
@@ -52,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     items = read_items(arguments.items)
     profile = load_profile(arguments.file, items, arguments.nodes, arguments.seed)
-    election = Election(profile.items, [arguments.rule], arguments.local_kemeny_start)
+    election = Election(profile.items, arguments.rule, arguments.local_kemeny_start)
     for position, rule in enumerate(election.rules):
         report = election.fields(rule, election.count(rule, profile.ballots))
         report["voters"] = len(profile.ballots)
