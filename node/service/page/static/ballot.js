@@ -40,7 +40,7 @@ export function ballotPanel(voted) {
   }
 
   function caption(tiers) {
-    if (tiers.length) return "Best first. Drag to reorder, or onto another item to tie them.";
+    if (tiers.length) return "Best first. Drag to reorder; drop on an item to tie.";
     if (saved.length) return "Rank at least one item, or withdraw the ballot.";
     return "This node has no ballot. It passes the others’ votes on and is not counted.";
   }

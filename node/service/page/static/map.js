@@ -4,6 +4,8 @@ import { svg } from "./dom.js";
 import { encircle, spread } from "./placement.js";
 
 const MOST_LABELLED = 16;
+const MOST_MISSING_LABELLED = 5;
+const MANY_MISSING = 50;
 const MOST_LINKS = 8000;
 const LETTER_WIDTH = 6.6;
 
@@ -25,14 +27,14 @@ export function layOut(topology) {
   return { ids, index, links, points, labelled, crowded: links.length > MOST_LINKS };
 }
 
-/** Fits the points into the frame, stretching them by half at most. */
-function fit(points, width, height, marginX, marginY) {
+/** Fits the points into the frame, stretching them by a factor of `stretch` at most. */
+function fit(points, width, height, marginX, marginY, stretch) {
   const axes = [width - 2 * marginX, height - 2 * marginY].map((room, axis) => {
     const low = points.reduce((least, point) => Math.min(least, point[axis]), Infinity);
     const high = points.reduce((most, point) => Math.max(most, point[axis]), -Infinity);
     return { middle: (low + high) / 2, scale: room / Math.max(high - low, 1e-3) };
   });
-  const most = 1.5 * Math.min(axes[0].scale, axes[1].scale);
+  const most = stretch * Math.min(axes[0].scale, axes[1].scale);
   const along = ({ middle, scale }, value, size) =>
     Number((size / 2 + (value - middle) * Math.min(scale, most)).toFixed(1));
   return points.map(([x, y]) => [along(axes[0], x, width), along(axes[1], y, height)]);
@@ -49,9 +51,9 @@ function shorten(id, most) {
 /** `view` holds this node's `id`, the `states` of its links by neighbour, and the `missing` ids. */
 export function drawMap(graph, view, width, height, summary) {
   const { ids, index, links, points, labelled, crowded } = graph;
-  const letters = Math.min(Math.max(...ids.map((id) => id.length)), Math.floor(width / 32));
+  const letters = Math.min(Math.max(...ids.map((id) => id.length)), Math.floor(width / 29));
   const marginX = labelled ? 16 + LETTER_WIDTH * letters : 14;
-  const spots = fit(points, width, height, marginX, labelled ? 28 : 14);
+  const spots = fit(points, width, height, marginX, labelled ? 28 : 14, labelled ? 1.15 : 1.5);
   const size = Math.min(6, Math.max(1.3, Math.min(width, height) / Math.sqrt(ids.length) / 6));
   const self = index.get(view.id);
   const states = new Map(view.states);
@@ -71,7 +73,7 @@ export function drawMap(graph, view, width, height, summary) {
     const r = size + { self: 3.5, neighbor: 1, missing: 0, other: 0 }[kind];
     if (kind !== "missing") return svg("circle", { cx: x, cy: y, r, class: `node ${kind}` }, title);
     // A cross, so that it does not take colour vision to find it.
-    const arm = Math.min(5, missing.size > 50 ? r : r + 1);
+    const arm = Math.min(5, missing.size > MANY_MISSING ? r : r + 1);
     const d = `M${x - arm},${y - arm}L${x + arm},${y + arm}M${x + arm},${y - arm}L${x - arm},${y + arm}`;
     return svg("path", { d, class: "node missing" }, title);
   };
@@ -81,19 +83,26 @@ export function drawMap(graph, view, width, height, summary) {
     const [outX, outY] = labelled ? points[index.get(id)] : [x > width / 2 ? -1 : 1, 0];
     const side = Math.abs(outX) < 0.1 ? "middle" : outX > 0 ? "start" : "end";
     const place = { x: x + 13 * outX, y: y + 16 * outY + 4, "text-anchor": side };
-    return svg("text", { ...place, class: `name ${kindOf(id)}` }, shorten(id, letters));
+    // Only a label that points at the side of the frame is short of room.
+    const room = labelled && side !== "middle" ? letters : Math.floor(width / 18);
+    return svg("text", { ...place, class: `name ${kindOf(id)}` }, shorten(id, room));
   };
 
   const web = svg("path", { d: crowded ? "" : links.map(segment).join(""), class: "links" });
   web.style.opacity = Math.min(1, Math.max(0.2, 14 / Math.sqrt(links.length)));
   const own = [...states].filter(([id]) => index.has(id) && self !== undefined);
-  const layers = ["other", "neighbor", "missing", "self"];
+  // Whichever are the few, the missing or the present, must stand out from the rest.
+  const faint = missing.size > Math.max(MANY_MISSING, ids.length / 2);
+  const layers = [...(faint ? ["missing", "other"] : ["other", "missing"]), "neighbor", "self"];
+  const named = (id) =>
+    labelled || id === view.id || (missing.has(id) && missing.size <= MOST_MISSING_LABELLED);
+  const classes = [own.length > 30 ? "dense" : "", faint ? "faint" : ""].join(" ");
   return svg(
     "svg",
-    { width, height, role: "img", "aria-label": summary, class: own.length > 30 ? "dense" : "" },
+    { width, height, role: "img", "aria-label": summary, class: classes },
     web,
     own.map(([id, state]) => svg("path", { d: segment([self, index.get(id)]), class: `link ${state}` })),
     layers.flatMap((layer) => ids.filter((id) => kindOf(id) === layer).map(mark)),
-    ids.filter((id) => labelled || id === view.id).map(label),
+    ids.filter(named).map(label),
   );
 }

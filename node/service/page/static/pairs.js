@@ -9,10 +9,11 @@ const EVEN = 1e-7;
 const range = byId("pairs-range");
 let shown = null;
 
-/** A win by a hair must not read as 50. */
+/** A win by a hair must not read as 50. The lead is what is rounded, so a pair adds up to 100. */
 function percent(share) {
   const lead = Math.abs(share - 0.5);
-  return fixed(100 * share, lead > EVEN && lead < 0.005 ? 1 : 0);
+  const digits = lead > EVEN && lead < 0.005 ? 1 : 0;
+  return fixed(50 + Math.sign(share - 0.5) * Number((100 * lead + EVEN).toFixed(digits)), digits);
 }
 
 function cell(row, column, estimate) {
@@ -36,6 +37,7 @@ const showTable = onChange((names, shares) => {
   const upright = names.length <= 8 && names.every((name) => name.length <= 5);
   const row = (name, i) =>
     html("tr", {}, heading(name, "row"), names.map((other, j) => cell(name, other, shares[i][j])));
+  byId("pairs-scroll").style.setProperty("--column", `${99 / names.length}%`);
   byId("pairs-scroll").replaceChildren(
     html(
       "table",
@@ -79,10 +81,6 @@ function draw() {
   const names = report.ranking.slice(from, from + MOST_ITEMS);
   const indexes = names.map((name) => pairs.items.indexOf(name));
   showTable(names, indexes.map((i) => indexes.map((j) => pairs.pairs[i][j])));
-  setText(
-    byId("pairs-caption"),
-    "Percent of voters who prefer the row to the column, as this node estimates it.",
-  );
 }
 
 range.addEventListener("change", draw);

@@ -1,26 +1,29 @@
-// Draws one run of audits. The bound falls by orders of magnitude and may end at exactly zero, so
-// the scale is logarithmic, with a separate shelf for zero below a break in the axis.
+// Draws one run of audits. The bound starts unknown, falls by orders of magnitude and may end at
+// exactly zero. So the scale is logarithmic, with a shelf for each extreme beyond a break in the axis.
 
 import { svg } from "./dom.js";
 import { duration, figure } from "./words.js";
 
-const MARGIN = { top: 10, right: 14, bottom: 38, left: 50 };
+const MARGIN = { top: 10, right: 14, bottom: 38, left: 60 };
 const SHELF = 26;
+const LEAD_IN = 0.12;
 const MOST_DOTS = 60;
 
 function valueScale(run, top, bottom) {
   const values = run.flatMap((audit) => [audit.error_bound, audit.stability_radius]);
   const powers = values.filter((value) => value > 0).map(Math.log10);
-  const high = powers.length ? Math.ceil(Math.max(...powers)) : 0;
-  const low = powers.length ? Math.floor(Math.min(...powers) - 0.2) : -1;
+  if (powers.length === 0) return { y: () => bottom, ticks: [0], breaks: [] };
+  const high = Math.ceil(Math.max(...powers));
+  const low = Math.floor(Math.min(...powers) - 0.2);
   const hasZero = values.includes(0);
+  const ceiling = top + SHELF;
   const floor = hasZero ? bottom - SHELF : bottom;
   const y = (value) =>
-    value > 0 ? floor - ((Math.log10(value) - low) / (high - low)) * (floor - top) : bottom;
-  const stride = Math.ceil((high - low) / Math.max(1, (floor - top) / 26));
+    value > 0 ? floor - ((Math.log10(value) - low) / (high - low)) * (floor - ceiling) : bottom;
+  const stride = Math.ceil((high - low) / Math.max(1, (floor - ceiling) / 20));
   const ticks = hasZero ? [0] : [];
   for (let power = high; power >= low; power -= stride) ticks.push(10 ** power);
-  return { y, ticks, breakAt: hasZero ? bottom - SHELF / 2 : null };
+  return { y, ticks, breaks: [top + SHELF / 2, ...(hasZero ? [bottom - SHELF / 2] : [])] };
 }
 
 function timeScale(run, left, right) {
@@ -31,7 +34,8 @@ function timeScale(run, left, right) {
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = Math.max(0.001, power * [1, 2, 5, 10].find((size) => size * power >= rough));
   const ticks = Array.from({ length: Math.floor(span / step) + 1 }, (_, at) => at * step);
-  return { x: (time) => left + 10 + ((time - start) / span) * (right - left - 20), ticks };
+  const origin = left + LEAD_IN * (right - left);
+  return { x: (time) => origin + ((time - start) / span) * (right - origin - 10), ticks };
 }
 
 const label = (x, y, anchor, text, kind = "tick") =>
@@ -43,7 +47,7 @@ export function drawPlot(run, width, height, summary) {
   const { left, top } = MARGIN;
   const right = width - MARGIN.right;
   const bottom = height - MARGIN.bottom;
-  const { y, ticks: values, breakAt } = valueScale(run, top, bottom);
+  const { y, ticks: values, breaks } = valueScale(run, top, bottom);
   const { x, ticks: times } = timeScale(run, left, right);
   const start = run[0].time;
   const points = (field) => run.map((audit) => `${x(audit.time)},${y(audit[field])}`).join(" ");
@@ -80,7 +84,8 @@ export function drawPlot(run, width, height, summary) {
     return label(x(audit.time) - 12, at + (at > bottom - 18 ? -7 : 16), "end", "proven", "flag");
   };
 
-  const across = run.length > 1 ? "time since the first audit; each dot is one" : "a single audit";
+  const across = run.length > MOST_DOTS ? "time" : "time; each dot is an audit";
+  const [firstX, firstY] = [x(start), y(run[0].error_bound)];
   return svg(
     "svg",
     { width, height, role: "img", "aria-label": summary },
@@ -89,10 +94,14 @@ export function drawPlot(run, width, height, summary) {
       svg("path", { d: `M${left},${y(value)}H${right}`, class: "grid" }),
       label(left - 8, y(value) + 4, "end", figure(value)),
     ]),
-    breakAt ? svg("path", { d: `M${left - 17},${breakAt}l10,-3m-10,7l10,-3`, class: "break" }) : [],
+    label(left - 8, top + 4, "end", "unknown"),
+    breaks.map((at) => svg("path", { d: `M${left - 17},${at}l10,-3m-10,7l10,-3`, class: "break" })),
     times.map((time) => label(x(start + time), bottom + 19, "middle", seconds(time))),
+    times.length ? [] : label(firstX, bottom + 19, "middle", "first audit"),
     label((left + right) / 2, height - 3, "middle", across),
     svg("polyline", { points: radius, class: "radius" }),
+    // Dotted, and a step: nothing was measured before the first audit.
+    svg("path", { d: `M${left},${top}H${firstX}V${firstY}`, class: "bound unknown" }),
     svg("polyline", { points: points("error_bound"), class: "bound" }),
     (run.length <= MOST_DOTS ? run : [proof ?? run.at(-1)]).map(dot),
     proof ? flag(proof) : [],

@@ -28,7 +28,8 @@ function splitRuns(audits) {
   return runs;
 }
 
-function caption({ rule, state, settled, error_bound: bound, stability_radius: radius }) {
+function caption(report, latestRun) {
+  const { rule, state, settled, error_bound: bound, stability_radius: radius } = report;
   if (describeRule(rule).unprovable) {
     return "This rule is estimated without a proof, so there is no error bound to compare.";
   }
@@ -36,9 +37,14 @@ function caption({ rule, state, settled, error_bound: bound, stability_radius: r
   if (state === "no_majority") {
     return "These figures cover only the nodes in reach, too few to speak for the cluster.";
   }
+  if (bound === null && latestRun) {
+    return "Something changed, so the proof starts over. The plot is from before the change.";
+  }
   if (!settled) return "The ranking is proven once the error bound falls under the radius.";
   if (bound < radius) {
-    return "The error bound fell under the radius: what error is left cannot change the order.";
+    return latestRun?.length === 1
+      ? "The first audit already put the error bound under the radius, so the order is certain."
+      : "The error bound fell under the radius: what error is left cannot change the order.";
   }
   return radius === 0
     ? "An exact tie makes the radius 0, so gossip went on until only one tally was possible."
@@ -71,12 +77,12 @@ function draw() {
   if (!shown) return;
   const { report, history } = shown;
   const provable = !describeRule(report.rule).unprovable && report.state !== "no_ballots";
-  setText(byId("proof-caption"), caption(report));
   byId("readings").hidden = !provable;
   setText(byId("error-bound"), report.error_bound === null ? "unknown" : figure(report.error_bound));
   setText(byId("stability-radius"), figure(report.stability_radius));
 
   const runs = provable ? splitRuns(history.audits) : [];
+  setText(byId("proof-caption"), caption(report, runs.at(-1)));
   const starts = runs.map((run) => run[0].time);
   if (!starts.slice(0, -1).includes(picked)) picked = null;
   // Each read places the node's start a little differently, which would make the labels flicker.
@@ -87,6 +93,7 @@ function draw() {
   const run = runs.at(starts.indexOf(picked));
   const plot = byId("plot");
   plot.hidden = !run;
+  plot.classList.toggle("outdated", report.error_bound === null && picked === null);
   byId("plot-empty").hidden = Boolean(run);
   setText(byId("plot-empty"), provable ? "No audit has finished yet." : "Nothing to plot.");
   if (run) showPlot(run, plot.clientWidth, plot.clientHeight);

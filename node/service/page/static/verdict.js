@@ -15,7 +15,7 @@ function turnout(report) {
 
 function robustness({ robust_to: votes }) {
   // Zero is a floor, not a finding: no single vote need be able to change it.
-  if (votes === 0) return "one changed vote might alter it";
+  if (votes === 0) return "one changed vote might alter the order";
   return `holds even if any ${whole(votes)} ${votes === 1 ? "changes its vote" : "change their votes"}`;
 }
 

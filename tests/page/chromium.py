@@ -1,0 +1,55 @@
+"""The machine's own Chromium, kept to loopback, and a witness to what a page does in it."""
+
+import os
+import shutil
+from urllib.parse import urlsplit
+
+_FLAGS = [
+    # The rule covers addresses as well as names, so nothing else can be dialled.
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+]
+
+_REPORT_VIOLATIONS = """
+addEventListener("securitypolicyviolation", (event) =>
+  console.error(`policy violation: ${event.violatedDirective} ${event.blockedURI}`));
+"""
+
+
+def executable():
+    """The path of Chromium, or None. The variable CHROMIUM names another."""
+    names = (
+        [os.environ["CHROMIUM"]] if os.environ.get("CHROMIUM") else ["chromium", "chromium-browser"]
+    )
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+def launch(playwright):
+    return playwright.chromium.launch(executable_path=executable(), args=_FLAGS)
+
+
+def watch(page, url, faults):
+    """Append to `faults` each error, policy violation and request to another origin than `url`."""
+
+    def logged(message):
+        # Chromium logs every failed request, which a wrong token or a stopped node must cause.
+        refused = message.text.startswith("Failed to load resource")
+        if message.type in ("error", "warning") and not refused:
+            faults.append(message.text)
+
+    def requested(request):
+        if urlsplit(request.url)[:2] != urlsplit(url)[:2]:
+            faults.append(f"request to {request.url}")
+
+    def answered(response):
+        if response.status in (404, 500):
+            faults.append(f"{response.status} from {response.url}")
+
+    page.add_init_script(_REPORT_VIOLATIONS)
+    page.on("console", logged)
+    page.on("request", requested)
+    page.on("response", answered)
+    page.on("pageerror", lambda error: faults.append(f"uncaught: {error}"))
