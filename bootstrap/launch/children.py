@@ -60,6 +60,7 @@ class Children:
             stderr=subprocess.DEVNULL,
             process_group=0,
         )
+        self.group = self._guard.pid
 
     def spawn(
         self, name: str, nodes: Sequence[str], module: str, arguments: Sequence[str]
@@ -69,6 +70,9 @@ class Children:
         environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("RANKMESH_")}
         # The processes already share the cores, and each BLAS thread pool costs memory.
         environment.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # aiohttp loads the system's authorities on import, a fifth of a daemon's start-up.
+        # These nodes trust only their cluster's own.
+        environment["SSL_CERT_FILE"] = os.devnull
         log = self.logs / f"{name}.log"
         with log.open("ab") as stream:
             process = subprocess.Popen(
@@ -79,7 +83,7 @@ class Children:
                 bufsize=0,
                 cwd=_PACKAGES,
                 env=environment,
-                process_group=self._guard.pid,
+                process_group=self.group,
             )
         child = Child(tuple(nodes), process, log)
         self.running.append(child)

@@ -10,11 +10,12 @@ from tests.support.launcher import spare_ports
 
 @pytest.fixture
 def fleet():
-    with spare_ports(30) as ports, closing(Children()) as children:
-        yield Fleet(children, ports)
-        # Pytest shows this only for a test that failed.
-        for log in sorted(children.logs.iterdir()):
-            print(f"--- {log.name}\n{log.read_text()}")
+    with (
+        spare_ports(30) as ports,
+        closing(Children()) as children,
+        closing(Fleet(children, ports)) as fleet,
+    ):
+        yield fleet
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 """Daemon processes that a test starts, stops and rewires one by one."""
 
 import json
-import signal
+import os
 import urllib.error
 import urllib.request
 
@@ -9,6 +9,7 @@ import tomli_w
 
 from node.ranking.ballot import parse_ballot
 from node.ranking.election import Election
+from tests.cluster.forked import fork_daemon
 from tests.support.waiting import wait_until
 
 ITEMS = ["w", "x", "y", "z"]
@@ -96,7 +97,8 @@ class Fleet:
             "timeout": 1,
         } | settings
         flags = [f"--{k.replace('_', '-')}={v}" for k, v in settings.items() if v is not None]
-        self.processes[label or name] = self._children.spawn(label or name, [name], "node", flags)
+        label = label or name
+        self.processes[label] = fork_daemon(flags, self._log_file(label), self._children.group)
 
     def launch(self, ballots=BALLOTS, **settings):
         self.list_nodes(ballots)
@@ -105,19 +107,27 @@ class Fleet:
             self.start(name, **settings)
 
     def signal(self, name, number):
-        self.processes[name].process.send_signal(number)
+        os.kill(self.processes[name].pid, number)
 
     def kill(self, name):
-        self.signal(name, signal.SIGKILL)
-        self.processes[name].process.wait()
+        self.processes[name].kill()
+        self.processes[name].join()
+
+    def close(self):
+        for name in self.processes:
+            self.kill(name)
+            # Pytest shows this only for a test that failed.
+            print(f"--- {name}\n{self.log(name)}")
+
+    def _log_file(self, name):
+        return self._children.logs / f"{name}.log"
 
     def log(self, name):
-        return self.processes[name].log.read_text()
+        return self._log_file(name).read_text()
 
     def get(self, name, route):
         """The node's answer, or None while it is not listening."""
-        child = self.processes[name]
-        assert child.process.poll() is None, child.obituary()
+        assert self.processes[name].is_alive(), f"{name} has ended"
         try:
             return http(self.url(name) + route)
         except urllib.error.HTTPError:

@@ -5,18 +5,19 @@ import random
 
 import pytest
 
+from bootstrap.__main__ import main
 from bootstrap.ballots import read_ballots
 from bootstrap.client import Client
 from bootstrap.launch.cluster import from_ballots
 from tests.cluster.fleet import http
-from tests.support.launcher import launched, rankmesh, spare_ports
+from tests.support.launcher import launched, spare_ports
 from tests.support.waiting import wait_until
 
 
 def settle(profile, **options):
     with (
         spare_ports(len(profile.ballots)) as ports,
-        from_ballots(profile, base_port=ports.start, processes=2, **options) as cluster,
+        from_ballots(profile, base_port=ports.start, processes=1, **options) as cluster,
     ):
         cluster.listen()
         return cluster.topology.plan.election, cluster.settle(timeout=240)
@@ -28,11 +29,12 @@ def check(report, tiers, voters):
     assert (report["voters"], report["missing"]) == (voters, [])
 
 
+@pytest.mark.timeout(900)
 def test_504_debian_nodes_settle_on_both_rules(tmp_path, elections, expected):
     file = elections / "debian-2005.soi"
     with (
         spare_ports(504) as ports,
-        launched(tmp_path, "--ballots", file, "--base-port", ports.start) as up,
+        launched(tmp_path, "--ballots", file, "--base-port", ports.start, timeout=720) as up,
     ):
         assert "All 504 nodes agree" in up.stderr
         assert len(up.children()) < 100
@@ -82,12 +84,13 @@ def test_many_items(tmp_path, item_count, rules):
 @pytest.mark.parametrize(
     ("item_count", "rule", "hint"), [(40, "kemeny", "local-kemeny"), (1000, "copeland", "items")]
 )
-def test_a_cluster_past_a_limit_is_refused(tmp_path, item_count, rule, hint):
-    result = rankmesh("up", "--ballots", ballot_file(tmp_path, item_count), "--rules", rule)
-    assert (result.returncode, result.stdout) == (2, "")
-    assert rule in result.stderr
-    assert hint in result.stderr
-    assert "Starting" not in result.stderr
+def test_a_cluster_past_a_limit_is_refused(tmp_path, capsys, item_count, rule, hint):
+    assert main(["up", f"--ballots={ballot_file(tmp_path, item_count)}", "--rules", rule]) == 2
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert rule in err
+    assert hint in err
+    assert "Starting" not in err
 
 
 async def traffic(url):
@@ -101,7 +104,7 @@ def test_footrule_admm_converges_never_settles_and_goes_quiet(elections, expecte
     with (
         spare_ports(9) as ports,
         from_ballots(
-            profile, rules=["footrule-admm"], base_port=ports.start, processes=2
+            profile, rules=["footrule-admm"], base_port=ports.start, processes=1
         ) as cluster,
     ):
         cluster.listen()

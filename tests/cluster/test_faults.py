@@ -179,7 +179,7 @@ def test_a_bad_topology_file_is_reported_and_the_old_one_stays(fleet):
     fleet.agree()
     fleet.topology_file("a").write_text("items = [")
     fleet.signal("a", signal.SIGHUP)
-    wait_until(lambda: "a.toml:1" in fleet.log("a"), "the complaint")
+    wait_until(lambda: "a.toml, line 1" in fleet.log("a"), "the complaint")
     fleet.vote("a", "z > y")
     fleet.agree()
 

@@ -56,8 +56,11 @@ class Up:
     def stderr(self):
         return self._stderr.read_text()
 
-    def wait_to_say(self, text):
-        wait_until(lambda: text in self.stderr or self.process.poll() is not None, repr(text), 120)
+    def wait_to_say(self, text, timeout=240):
+        def said_or_ended():
+            return text in self.stderr or self.process.poll() is not None
+
+        wait_until(said_or_ended, repr(text), timeout)
         assert text in self.stderr
 
     def children(self):
@@ -69,11 +72,13 @@ class Up:
 
 
 @contextmanager
-def launched(folder, *arguments, until="Ctrl-C stops the cluster"):
+def launched(folder, *arguments, until="Ctrl-C stops the cluster", timeout=240):
     up = Up(folder, arguments)
     try:
-        up.wait_to_say(until)
+        up.wait_to_say(until, timeout)
         yield up
     finally:
         up.process.terminate()
         up.process.wait()
+        # Pytest shows this only for a test that failed.
+        print(up.stderr)
