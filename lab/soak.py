@@ -12,7 +12,7 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
 from bootstrap.commands import Subparsers
-from bootstrap.commands.options import positive, seconds
+from bootstrap.commands.options import above_zero, positive
 from bootstrap.terminal import CommandError, note, print_table, progress
 
 if TYPE_CHECKING:
@@ -54,7 +54,14 @@ def register(subparsers: Subparsers) -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.set_defaults(run=run)
-    parser.add_argument("--minutes", type=seconds, default=10.0, help="how long (default: 10)")
+    parser.add_argument("--minutes", type=above_zero, default=10.0, help="how long (default: 10)")
+    parser.add_argument(
+        "--pause",
+        type=above_zero,
+        default=0.0,
+        metavar="SECONDS",
+        help="rest between changes, to spare a shared machine (default: none)",
+    )
     parser.add_argument(
         "--algorithm", choices=("pairwise", "accelerated", "synchronous"), default="pairwise"
     )
@@ -84,7 +91,8 @@ def run(arguments: argparse.Namespace) -> int:
         assert profile.voters is not None
         soak = Soak(cluster, dict(zip(profile.voters, profile.ballots, strict=True)))
         with progress(f"Soaking for {arguments.minutes:g} minutes", _SAMPLES) as advance:
-            samples = asyncio.run(soak.run(60 * arguments.minutes, arguments.seed, advance))
+            duration = 60 * arguments.minutes
+            samples = asyncio.run(soak.run(duration, arguments.pause, arguments.seed, advance))
     grown = growth(samples)
     if arguments.json:
         print(json.dumps({"growth": grown, "samples": list(map(asdict, samples))}))
@@ -122,7 +130,7 @@ def _print(samples: Sequence[Sample], grown: Mapping[str, float]) -> None:
             max(sample.usage["tasks"].values()),
             max(sample.usage["sockets"].values()),
         )
-        for sample in samples[_SAMPLES // 10 - 1 :: _SAMPLES // 10]
+        for sample in (samples[0], *samples[_SAMPLES // 10 - 1 :: _SAMPLES // 10])
     ]
     headers = ("Minute", "Changes", "Memory (MiB)", "Tasks", "Sockets")
     print_table(headers, rows, title="The highest reading among the nodes")
@@ -153,7 +161,11 @@ class Soak:
         self._election = cluster.topology.plan.election
         self._ballots = dict(ballots)
 
-    async def run(self, duration: float, seed: int, advance: Callable[[], None]) -> list[Sample]:
+    async def run(
+        self, duration: float, pause: float, seed: int, advance: Callable[[], None]
+    ) -> list[Sample]:
+        import asyncio
+
         from bootstrap.client import Client, read_token
 
         rng = random.Random(seed)
@@ -175,6 +187,7 @@ class Soak:
                 if elapsed >= duration * (len(samples) + 1) / _SAMPLES:
                     samples.append(Sample(elapsed, changes, await self._usage(client)))
                     advance()
+                await asyncio.sleep(pause)
         return samples
 
     def _count(self) -> dict[str, Json]:

@@ -10,14 +10,18 @@ from node.errors import InputError
 from node.ranking.names import did_you_mean
 
 
-def seconds(text: str) -> float:
+def above_zero(text: str, what: str = "a number") -> float:
     try:
         value = float(text)
     except ValueError:
         value = math.nan
     if not 0 < value < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0")
+        raise argparse.ArgumentTypeError(f"{text!r} is not {what} above 0")
     return value
+
+
+def seconds(text: str) -> float:
+    return above_zero(text, "a number of seconds")
 
 
 def positive(text: str) -> int:
