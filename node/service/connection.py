@@ -2,7 +2,8 @@
 
 A new connection is always let in, because it may be a neighbour's. When there are too many, the
 one that has been silent longest makes way. A connection that has carried a neighbour's message
-is set apart and never has to.
+is set apart and never has to. The same goes for memory: when large requests and replies add up
+to too much, the oldest of them make way.
 """
 
 import asyncio
@@ -19,6 +20,7 @@ from node.service.answers import Rejection, encode, error_answer
 from node.service.tls import peer_name
 
 _LINGER_SECONDS = 1.0
+_LARGE_BYTES = 32 * 1024
 
 
 class Connection(web.RequestHandler):
@@ -39,7 +41,9 @@ class Connection(web.RequestHandler):
         )
         self._pool = pool
         self._received = 0
+        self._largest_reply = 0
         self._answered = False
+        self._spent = False
         self._stalled = False
         self._wire: asyncio.Transport | None = None
         self.opening: asyncio.Task[object] | None = None
@@ -60,8 +64,11 @@ class Connection(web.RequestHandler):
     def data_received(self, data: bytes) -> None:
         if data and not self._received and not self.held and self._answered:
             self._allow(limits.REQUEST_SECONDS)
-        room = self._pool.request_bytes - self._received
+        before = self._received
+        room = self._pool.request_bytes - before
         self._received += len(data)
+        if room > 0 and self._received // _LARGE_BYTES > before // _LARGE_BYTES:
+            self._pool.trim(self)
         if len(data) <= room:
             super().data_received(data)
         elif room >= 0:
@@ -82,12 +89,27 @@ class Connection(web.RequestHandler):
     def answered(self, response: web.StreamResponse, request: web.BaseRequest) -> None:
         self._answered = True
         if self._received > self._pool.request_bytes or not request.content.is_eof():
+            self._spent = True
             response.force_close()
-            return
-        self._received = 0
-        self.active_at = self._pool.loop.time()
-        if not self._stalled:
-            self.deadline = self._idle_until()
+        else:
+            self._received = 0
+            self.active_at = self._pool.loop.time()
+            if not self._stalled:
+                self.deadline = self._idle_until()
+        body = getattr(response, "body", None)
+        if body and len(body) > _LARGE_BYTES:
+            self._largest_reply = max(self._largest_reply, len(body))
+            self._pool.trim(self)
+
+    @property
+    def buffered(self) -> int:
+        """Bytes that may be in memory. Under TLS, nothing tells when a reply has left."""
+        return min(self._received, self._pool.request_bytes) + self._largest_reply
+
+    @property
+    def pipelined(self) -> bool:
+        """Whether the request in hand came before the last one was answered."""
+        return not self._received
 
     def set_apart(self, neighbor: str) -> None:
         self._pool.set_apart(self, neighbor)
@@ -139,11 +161,15 @@ class Connection(web.RequestHandler):
         return str(address[0]) if address else "a client"
 
     def expire(self) -> None:
-        if self._received > self._pool.request_bytes:
+        silent = not self._received and not self._stalled
+        if self._spent or (silent and self._answered):
+            self.dismiss(None)
+        elif self._received > self._pool.request_bytes:
             text = f"the request is over the limit of {self._pool.request_bytes} bytes"
             self.dismiss(Rejection(413, text, "too_large"))
-        elif self._answered and not self._received and not self._stalled:
-            self.dismiss(None)
+        elif silent and self._wire:
+            # Browsers open spare connections, which should raise no alarm.
+            self.dismiss(Rejection(408, f"no request within {limits.REQUEST_SECONDS:g} seconds"))
         else:
             text = f"a request or its reply took over {limits.REQUEST_SECONDS:g} seconds"
             self.dismiss(Rejection(408, text, "too_slow"))
@@ -157,7 +183,7 @@ class Connection(web.RequestHandler):
                 self.opening.cancel()
             return
         # On a connection at rest, a client would take this for the answer to its next request.
-        awaited = self._received or not self._answered
+        awaited = not self._spent and (self._received or not self._answered)
         if why and awaited and not (self.held or self._stalled or self._wire.is_closing()):
             self._wire.write(_last_words(why))
         self._wire.abort()
@@ -200,9 +226,20 @@ class Pool:
 
     def make_way(self) -> None:
         if self._clients:
-            oldest = min(self._clients, key=lambda client: (client.held, client.active_at))
+            oldest = min(self._clients, key=_first_to_go)
             text = f"too many connections; the limit is {limits.CONNECTIONS}"
             oldest.dismiss(Rejection(503, text, "connections"))
+
+    def trim(self, grown: Connection) -> None:
+        if grown not in self._clients:
+            return
+        large = [client for client in self._clients if client.buffered > _LARGE_BYTES]
+        excess = sum(client.buffered for client in large) - limits.BUFFERED_BYTES
+        for client in sorted(large, key=_first_to_go):
+            if excess > 0 and client is not grown:
+                excess -= client.buffered
+                text = f"too much is in transit; the limit is {limits.BUFFERED_BYTES} bytes"
+                client.dismiss(Rejection(503, text, "connections"))
 
     def set_apart(self, connection: Connection, neighbor: str) -> None:
         if connection in self._clients:
@@ -250,6 +287,10 @@ class Pool:
                 connection.expire()
             else:
                 self.watch(connection.deadline)
+
+
+def _first_to_go(connection: Connection) -> tuple[bool, float]:
+    return connection.held, connection.active_at
 
 
 def _last_words(why: Rejection) -> bytes:

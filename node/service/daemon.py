@@ -49,7 +49,7 @@ class Daemon:
             random.Random(),
             time.monotonic(),
         )
-        self._driver = driver = Driver(self.member, self.counters, self._log)
+        self.driver = driver = Driver(self.member, self.counters, self._log)
         self._server: Server | None = None
         self._gossip = GossipRoute(driver, configuration)
         self._status = StatusRoutes(driver, configuration, self.counters, self._connections)
@@ -66,7 +66,7 @@ class Daemon:
         app = web.Application()
         for routes in (self._gossip, self._ballot, self._status):
             routes.add_routes(app)
-        RankingRoutes(self._driver, self.counters).add_routes(app)
+        RankingRoutes(self.driver, self.counters).add_routes(app)
         page.add_routes(app)
         server = Server(app, self.counters, self._log)
         address = self._configuration.address
@@ -79,19 +79,19 @@ class Daemon:
             f"{self._summary()}",
         )
         self._warn()
-        self._driver.follow_up()
+        self.driver.follow_up()
 
     def begin_gossip(self) -> None:
         settings = self.settings
-        self._driver.call_through(
+        self.driver.call_through(
             Peers(settings.id, self._configuration, settings.timeout, _KEEP_ALIVE_SECONDS)
         )
 
     async def stop(self) -> None:
         server, self._server = self._server, None
         if server:
-            self._driver.reports.close()
-            await self._driver.stop()
+            self.driver.reports.close()
+            await self.driver.stop()
             await self._voter.finish(_LAST_WRITE_SECONDS)
             await server.stop()
             self._log.info("stopped", "stopped")
@@ -116,8 +116,8 @@ class Daemon:
         self._count_reload(worked=True)
         self._log.info("reloaded", f"reloaded; {self._summary()}")
         self._warn()
-        self._driver.reload(topology.plan, self._voter.ballot)
-        if self._driver.calling:
+        self.driver.reload(topology.plan, self._voter.ballot)
+        if self.driver.calling:
             self.begin_gossip()
         return True
 

@@ -17,3 +17,6 @@ HEADER_BYTES = 8190
 HEAD_BYTES = 32 * 1024
 BALLOT_BYTES = 64 * 1024
 """Beyond what it takes to name every item."""
+PARAMETERS = 16
+BUFFERED_BYTES = 32 * 2**20
+"""For all clients together. With many items, one peer message or reply is megabytes."""

@@ -87,6 +87,10 @@ class RankingRoutes:
             await self._reports.after(report, sent_at + _KEEP_ALIVE_SECONDS - loop.time())
 
     def _rule(self, request: web.Request, parameters: tuple[str, ...]) -> str:
+        # Looking for near misses among thousands of names would hold up gossip.
+        if request.rel_url.raw_query_string.count("&") >= limits.PARAMETERS:
+            text = f"the query is over the limit of {limits.PARAMETERS} parameters"
+            raise Rejection(400, text, "too_large")
         query = request.query
         for name in query:
             # Others pass, such as those that defeat caches. A near miss would mislead.

@@ -1,5 +1,6 @@
 """The HTTP server: the routes on their sockets, with every failure turned into JSON."""
 
+import asyncio
 import ssl
 from collections.abc import Callable
 from typing import cast
@@ -43,6 +44,9 @@ class Server:
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
         connection = cast(Connection, request.protocol)
+        if connection.pipelined:
+            # From Python 3.12 on, aiohttp would answer the whole queue without letting gossip run.
+            await asyncio.sleep(0)
         try:
             response = await self._route(request)
         except (Rejection, web.HTTPError, web.RequestPayloadError, HttpProcessingError) as error:

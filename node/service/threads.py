@@ -1,6 +1,7 @@
 """Blocking work, off the event loop."""
 
 import asyncio
+import errno
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -24,5 +25,9 @@ def in_thread(work: Callable[[], T]) -> asyncio.Future[T]:
             except Exception as error:
                 result.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    try:
+        threading.Thread(target=run, daemon=True).start()
+    except RuntimeError:
+        # Callers release their turn when the future ends, so it must end.
+        result.set_exception(OSError(errno.EAGAIN, "cannot start a thread"))
     return asyncio.wrap_future(result)
