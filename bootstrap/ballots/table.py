@@ -149,6 +149,8 @@ def _is_ballot(draft: Draft, first: Row, body: Sequence[Row], known: frozenset[s
     numbers = sum(cells.rank_of(cell) is not None for cell in answers)
     if 2 * numbers <= len(answers):
         if known:
+            if _has_known_headings(first) and not known.issuperset(map(fold, first.filled[1:])):
+                return False
             return any(fold(cell) in known for cell in first.filled) and any(
                 fold(cell) in known for cell in answers
             )

@@ -97,6 +97,11 @@ def test_a_bad_or_ambiguous_table(rows, message):
         read("f.csv", rows)
 
 
+def test_an_item_may_have_the_name_of_a_heading():
+    rows = "voter,first,second,third / x,6,first,b / y,6,first / z,6"
+    assert spelled(read("f.csv", rows, ["first", "6", "b"])) == "6 > first > b / 6 > first / 6"
+
+
 def test_a_list_of_items_settles_what_a_table_leaves_open():
     profile = read("f.csv", "Cost,Speed,Weight / 1,2,3 / 2,1,3", ["Weight", "Speed", "Cost"])
     assert profile.items == ("Weight", "Speed", "Cost")
