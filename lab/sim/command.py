@@ -134,17 +134,19 @@ def _explore(arguments: argparse.Namespace) -> int:
         raise InputError("--moves, --losses and --drops must be at least 0, --orders at least 1")
     orders = explore.salt_orders()[: arguments.orders]
     cases = [(graph, salts) for graph in explore.GRAPHS for salts in orders]
-    states = audits = 0
+    states = audits = trapped = 0
     with ProcessPoolExecutor() as pool, progress("Exploring", len(cases)) as advance:
         try:
             for explored in pool.map(partial(_explore_one, budget), cases):
                 states += explored.states
                 audits += explored.audits
+                trapped += explored.trapped
                 advance()
         except Violation as violation:
             print(f"Failed: {violation}.")
             return 1
         finally:
             pool.shutdown(cancel_futures=True)
-    print(f"{states:,} states; all {audits:,} ways to finish an audit were sound.")
+    print(f"{states:,} states, {trapped:,} of them inside the restart trap.")
+    print(f"All {audits:,} ways to finish an audit were sound.")
     return 0

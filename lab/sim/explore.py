@@ -7,6 +7,10 @@ ones repeat it. That leaves a finite number of states, and all are visited.
 
 The check is stricter than "the box holds the tally". The frozen estimates are carried up
 the tree beside the boxes, and at the root they must sum to the ballots exactly.
+
+The hardest states are counted, to show that the search reaches them. In the restart trap, b
+has restarted and dropped a link that it has not heard from since, while the far end is in an
+audit that has agreed that link with b's earlier process.
 """
 
 import io
@@ -49,6 +53,7 @@ class Budget(NamedTuple):
 class Explored:
     states: int
     audits: int  # distinct steps that finished one, each checked
+    trapped: int  # states inside the restart trap
 
 
 class _Frozen(NamedTuple):
@@ -59,6 +64,22 @@ class _Frozen(NamedTuple):
 
 
 _Audited = frozenset[_Frozen]
+
+
+class _Hazard(NamedTuple):
+    """One node's half of the restart trap."""
+
+    forgotten: tuple[str, ...]  # links that b, restarted, has dropped unheard
+    trusts_old_b: bool
+
+    @classmethod
+    def of(cls, member: Member, old_boot: int) -> "_Hazard":
+        links, audit = member.links, member.proof.audit
+        if member.name == "b":
+            unheard = tuple(name for name, link in links.items() if link.dropped and not link.boot)
+            return cls(() if member.boot == old_boot else unheard, False)
+        agreed = audit is not None and "b" in member.proof.roll.links and "b" not in audit.unagreed
+        return cls((), agreed and links["b"].boot == old_boot)
 
 
 @dataclass
@@ -111,6 +132,7 @@ class Explorer:
         # A state is three numbers, so that each step of a node is computed only once.
         self._numbers: dict[Hashable, int] = {}
         self._pickles: list[bytes] = []
+        self._hazards: list[_Hazard] = []
         self._call = cache(self._run_call)
         self._answer = cache(self._run_answer)
         self._finish = cache(self._run_finish)
@@ -126,6 +148,7 @@ class Explorer:
         # Node a starts one epoch ahead. Otherwise b would always outbid it by dropping a
         # link, and could never join one epoch both before and after its restart.
         members[0].proof.restart(0.0)
+        self._old_boot = members[1].boot
         *first, self._reborn = (self._number(_Process(member)) for member in members)
         start: _State = (tuple(first), self._budget)
         came_from: dict[_State, tuple[_State, str] | None] = {start: None}
@@ -148,7 +171,12 @@ class Explorer:
                     state, event = step
                     story.append(event)
                 raise Violation(f"{violation}, after: {', '.join(reversed(story))}") from None
-        return Explored(len(came_from), self._audits)
+        trapped = sum(self._is_trapped(nodes) for nodes, _ in came_from)
+        return Explored(len(came_from), self._audits, trapped)
+
+    def _is_trapped(self, nodes: tuple[int, ...]) -> bool:
+        forgotten = self._hazards[nodes[1]].forgotten
+        return any(self._hazards[nodes[_NAMES.index(name)]].trusts_old_b for name in forgotten)
 
     def _successors(self, state: _State) -> Iterator[tuple[str, _State]]:
         nodes, budget = state
@@ -233,6 +261,7 @@ class Explorer:
         if key not in self._numbers:
             self._numbers[key] = len(self._pickles)
             member = process.member
+            self._hazards.append(_Hazard.of(member, self._old_boot))
             member.events.clear()
             member.proof.urgent = dict.fromkeys(member.proof.roll.children)
             vars(member)["_pacer"] = Pacer(Timing(), _Constant(0), 0.0)  # holds no lock

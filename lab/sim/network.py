@@ -45,7 +45,10 @@ class Network:
         self.weather = weather or Weather()
         self.now = 0.0
         self.hosts: dict[str, Host] = {}
-        self.blocked: set[tuple[str, str]] = set()  # (from, to)
+        # Each holds pairs of (from, to).
+        self.blocked: set[tuple[str, str]] = set()  # no message passes
+        self.slow: set[tuple[str, str]] = set()  # every message outlasts the timeout
+        self.firewalled: set[tuple[str, str]] = set()  # calls are refused, but replies pass
         self.exchanges = 0
         self.bytes = 0
         self.outcomes: Counter[str] = Counter()
@@ -73,6 +76,11 @@ class Network:
         host = self.hosts[name]
         host.paused_until = max(host.paused_until, self.now + seconds)
         self.last_straggler = max(self.last_straggler, host.paused_until)
+
+    def heal(self) -> None:
+        for damage in (self.blocked, self.slow, self.firewalled):
+            damage.clear()
+        self.last_straggler = max(self.last_straggler, self.now + 2 * self.timing.timeout)
 
     def set_ballot(self, name: str, ballot: Ballot | None) -> None:
         self.hosts[name].member.set_ballot(ballot, self.now)
@@ -136,6 +144,9 @@ class Network:
         # A late request reaches whichever process has the address by then.
         if (callee := self.hosts.get(call.neighbor)) is None:
             return
+        if (caller.member.name, call.neighbor) in self.firewalled:
+            self._at(self.now + self.weather.latency, self._fail, caller, call)
+            return
         if self.now < callee.paused_until:
             self._at(callee.paused_until, self._route, None, caller, call, body)
             return
@@ -183,6 +194,8 @@ class Network:
             times[0] += weather.longest_delay * chance() ** 3
         if weather.repeat and chance() < weather.repeat:
             times.append(times[0] + weather.longest_delay * chance() ** 3)
+        if (sender.name, receiver) in self.slow:
+            times = [time + self.timing.timeout for time in times]
         if weather.longest_delay:
             self.last_straggler = max(self.last_straggler, times[-1])
         return times

@@ -72,5 +72,6 @@ def check_report(plan: Plan, report: dict[str, Any], ballots: Iterable[Ballot]) 
     rule = report["rule"]
     central = plan.election.fields(rule, plan.election.count(rule, ballots))
     insist(report["tiers"] == central["tiers"], f"{rule} settled on the wrong ranking")
+    insist(report["robust_to"] <= central["robust_to"], f"{rule} overstates robust_to")
     if report["exact"]:
         insist(report["scores"] == central["scores"], f"{rule} has the wrong exact scores")

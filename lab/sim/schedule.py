@@ -91,6 +91,8 @@ class Schedule:
             self._crash,
             self._pause,
             self._one_way_link,
+            self._slow_link,
+            self._firewall,
             self._partition,
             self._heal,
             self._change_ballot,
@@ -114,8 +116,17 @@ class Schedule:
             self.network.pause(name, 2 * self._rng.random())
 
     def _one_way_link(self, name: str) -> None:
-        if others := list(self._graph[name]):
-            self.network.blocked.add((name, self._rng.choice(others)))
+        self.network.blocked.update(self._a_link(name))
+
+    def _slow_link(self, name: str) -> None:
+        self.network.slow.update(self._a_link(name))
+
+    def _firewall(self, name: str) -> None:
+        self.network.firewalled.update((name, other) for other in self._graph[name])
+
+    def _a_link(self, name: str) -> list[tuple[str, str]]:
+        others = list(self._graph[name])
+        return [(name, self._rng.choice(others))] if others else []
 
     def _partition(self, name: str) -> None:
         side = {name} | {other for other in self._graph if self._rng.random() < 0.4}
@@ -124,7 +135,7 @@ class Schedule:
                 self.network.blocked |= {(a, b), (b, a)}
 
     def _heal(self, name: str) -> None:
-        self.network.blocked.clear()
+        self.network.heal()
 
     def _change_ballot(self, name: str) -> None:
         if self._is_awake(name):
@@ -178,7 +189,7 @@ class Schedule:
         self._say("calm, with lasting damage" if lasting else "calm")
         network.weather = Weather(latency=0.001)
         if not lasting:
-            network.blocked.clear()
+            network.heal()
         for twin in self._twins:
             twin.running = False
         for name in self._graph:
@@ -192,7 +203,8 @@ class Schedule:
     def _must_settle(self) -> None:
         network = self.network
         reachable = self._graph.subgraph(network.hosts).copy()
-        reachable.remove_edges_from(network.blocked)
+        walled = {(a, b) for a, b in network.firewalled if (b, a) in network.firewalled}
+        reachable.remove_edges_from(network.blocked | network.slow | walled)
         sides = [sorted(side) for side in nx.connected_components(reachable)]
 
         def done() -> bool:
@@ -208,15 +220,20 @@ class Schedule:
         # A fault can go unnoticed until a link is dropped, so rest has to last that long.
         deadline = network.now + _SECONDS_TO_SETTLE
         members = [network.hosts[name].member for side in sides for name in side]
+        watch = 1.5 * network.timing.dead_after or 1.2 * network.timing.heartbeat
         while True:
             while not done():
                 insist(network.now < deadline, "the cluster did not go quiet")
                 network.run(0.1)
-            before = [member.revision for member in members]
-            network.run(1.5 * network.timing.dead_after or 1.2 * network.timing.heartbeat)
+            before, calls = [member.revision for member in members], network.exchanges
+            network.run(watch)
             if before == [member.revision for member in members]:
                 break
             insist(network.now < deadline, "the cluster did not stay quiet")
+        ends = sum(len(host.member.links) for host in network.hosts.values())
+        # A failing link is retried up to twice a heartbeat, after a few quicker tries.
+        allowed = ends * (2 * watch / network.timing.heartbeat + 4)
+        insist(network.exchanges - calls <= allowed, "the cluster is busy at rest")
         for side in sides:
             self._check_side(side)
 

@@ -7,7 +7,8 @@ That does three jobs with no clock:
 - A new boot id is believed only if it repeats a number that we sent after we last changed
   our mind, so a recording of an earlier process cannot pass for a restart.
 - A sign of life is a round trip: the neighbour repeats a number that it had not repeated
-  before. A link that works one way only is therefore dead at both ends.
+  before. A link that works one way only is therefore dead at both ends. So is one too slow
+  for any call to end, because a retry is no sign of life.
 """
 
 from collections import deque
@@ -41,6 +42,7 @@ class Link:
 
         self.alive_at = now
         self.dropped = False
+        self.overdue = False  # silent for long, where links are never dropped
         self.failing = False
         self.last_error: str | None = None
         self.round_trip: float | None = None
@@ -87,7 +89,7 @@ class Link:
             self._last_request = message.sequence
         if message.heard > self._echoed:
             self._echoed = message.heard
-            return True
+            return not message.retry
         return not is_request
 
     @property

@@ -57,9 +57,13 @@ class Member:
         if now < self.wake_at:
             return None
         self._allow_for_pause(now)
-        for name in self._pacer.retry_at:
-            if now >= self._neighborhood.deadline(self.links[name]):
-                self.drop(name, now)
+        for link in self._neighborhood.expired(now):
+            if self._timing.dead_after:
+                self.drop(link.name, now)
+            else:
+                # This node may be cut off, so it must not go on saying "settled".
+                self._neighborhood.wait_for(link)
+                self.proof.restart(now)
         proof = self.proof
         proof.tick(now)
         favorites = self.averager.algorithm.favorites() or proof.waiting_for()
@@ -74,7 +78,8 @@ class Member:
         link = self.links[neighbor]
         request = link.address(self.boot)
         known = bool(link.boot) and not link.dropped
-        offers = known and not self.proof.final and neighbor not in self._pacer.retry_at
+        request.retry = neighbor in self._pacer.retry_at
+        offers = known and not self.proof.final and not request.retry
         request.overlap = self._pacer.begin(neighbor, link.round_trip, offers, now)
         if known:
             request.kind = NEWS
@@ -183,7 +188,8 @@ class Member:
         return [link.status(now) for link in self.links.values()]
 
     def standing(self) -> Standing:
-        proof, median, links = self.proof, self.averager.median, self.links.values()
+        proof, median = self.proof, self.averager.median
+        live = [link for link in self.links.values() if not link.dropped]
         return Standing(
             plan=self.plan,
             estimate=self.averager.ledger.estimate,
@@ -191,8 +197,8 @@ class Member:
             roster=proof.last_roster,
             roll_call_open=proof.roster is None,
             result=proof.result,
-            unreachable=tuple(link.name for link in links if link.failing and not link.dropped),
-            other_members=tuple(link.name for link in links if link.other_members),
+            unreachable=tuple(link.name for link in live if link.failing),
+            other_members=tuple(link.name for link in live if link.other_members),
             audits=proof.audits,
         )
 
@@ -214,7 +220,10 @@ class Member:
     def _hear(self, link: Link, message: Message, is_request: bool, now: float) -> None:
         neighborhood = self._neighborhood
         changed = message.boot != link.boot and neighborhood.meet(link, message.boot, now)
-        if link.hear(message, is_request):
+        round_trip = link.hear(message, is_request)
+        if message.members != self.plan.members_digest:
+            neighborhood.disagrees(link)
+        elif round_trip:
             changed |= neighborhood.alive(link, now)
         if changed:
             self._pacer.retry_now(link.name, now)
@@ -223,8 +232,6 @@ class Member:
             return
         if message.twin:
             neighborhood.hear_of_own_twin(link, now)
-        if link.other_members != (message.members != self.plan.members_digest):
-            neighborhood.note_members(link, not link.other_members)
         # Freezing before the record is adopted leaves both ends with the same frozen one.
         same_epoch = self.proof.follow(link.name, message, now)
         if self.proof.final or message.final:
@@ -268,10 +275,9 @@ class Member:
         soonest = min(
             self._pacer.next_call_at(proof.final, proof.urgent),
             proof.next_audit_at,
+            self._neighborhood.next_deadline(),
             now + self._heartbeat,
         )
-        for name in self._pacer.retry_at:
-            soonest = min(soonest, self._neighborhood.deadline(self.links[name]))
         self.wake_at: float = max(soonest, now)
 
     def _announce(self) -> None:

@@ -18,6 +18,7 @@ _PAUSE_TRIPS = 3
 # With no audit progress for this many intervals the pauses start to grow, up to a second.
 _STALL_INTERVALS = 500
 _LONGEST_STALL_PAUSE = 1.0
+_SHORTEST_RETRY = 0.001
 
 
 class Pacer:
@@ -101,7 +102,9 @@ class Pacer:
         self.release(name, 0.0, now)
         self._used_at.pop(name, None)
         failures = self._failures[name] = min(self._failures.get(name, 0) + 1, 32)
-        wait = min(self._timing.interval * 2**failures, self._timing.heartbeat)
+        wait = min(
+            max(self._timing.interval, _SHORTEST_RETRY) * 2**failures, self._timing.heartbeat
+        )
         self.retry_at[name] = now + wait * self._rng.uniform(0.5, 1.0)
 
     def release(self, name: str, stalled_for: float, now: float) -> None:

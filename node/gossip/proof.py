@@ -91,6 +91,9 @@ class Proof:
 
     def hear(self, neighbor: str, message: Message, now: float) -> None:
         """Take what a node of this epoch says about the link, and about its subtree."""
+        if message.child and (message.audit < self._number or message.final < self.final):
+            # The news was lost, and the child may be unable to call and ask for it.
+            self._behind.add(neighbor)
         if self.final or message.audit != self._number:
             return
         audit = self.audit
@@ -115,16 +118,16 @@ class Proof:
     def tell(self, neighbor: str, message: Message, request: Message | None) -> None:
         """Fill in a request, or the reply to `request`."""
         roll, audit = self.roll, self.audit
-        message.members = self._plan.members_digest
         message.epoch, message.salt = roll.epoch
         message.audit = self._number
         message.finished = self._finished
         message.final = self.final
         to_parent = message.child = neighbor == roll.parent
         # A reply knows what the caller lacks. A request can only know that news is owed.
-        owed = neighbor in self.urgent
+        owed = neighbor in self.urgent or neighbor in self._behind
         if owed:
-            del self.urgent[neighbor]
+            self.urgent.pop(neighbor, None)
+            self._behind.discard(neighbor)
         if audit is None or self.roster is None:
             if to_parent and not roll.unheard:
                 message.report, message.voters = pack_bits(roll.subtree), roll.voters
@@ -163,6 +166,7 @@ class Proof:
         self.result: Result | None = None
         self.final = False
         self.urgent: dict[str, None] = {}  # tree links that are owed news, in order
+        self._behind: set[str] = set()  # children that the next call must bring up to date
         self.next_audit_at = math.inf
         self.progress_at = self._began = now
         self._number = self._finished = 0

@@ -1,8 +1,9 @@
 """The one message that peers exchange, and its msgpack form.
 
 On the wire it is a flat array: the version, the cluster digest, the numbers of `Message`
-in order, then its byte strings (nil where absent). Decoding checks all of it before any
-of it is used, so a refused message changes nothing.
+in order, then its byte strings (nil where absent). Anything after those is ignored, which
+leaves room for later releases. Decoding checks all of it before any of it is used, so a
+refused message changes nothing.
 """
 
 from dataclasses import dataclass, fields
@@ -39,6 +40,8 @@ class Message:
     sequence: int = 0
     to_boot: int = 0
     heard: int = 0
+    members: int = 0  # the digest of the sender's member list
+    retry: int = 0  # the sender's last call on this link failed
     twin: int = 0  # the sender hears two processes under the receiver's id
     # The ledger: the stamp of the sender's record of this link.
     counter: int = 0
@@ -49,7 +52,6 @@ class Message:
     round: int = 0
     moved: int = 0  # this link has had its move in that round
     # The proof (proof.py).
-    members: int = 0
     epoch: int = 0
     salt: int = 0
     audit: int = 0  # 0 is the roll call
@@ -79,6 +81,7 @@ _WIRE_INT = np.dtype("<i8")
 
 
 def encode(message: Message, plan: Plan) -> bytes:
+    message.members = plan.members_digest
     body: bytes = msgpack.packb((PROTOCOL_VERSION, plan.cluster_digest, *_values(message)))
     return body
 
@@ -94,16 +97,16 @@ def decode(body: bytes, plan: Plan) -> Message:
         raise Refused("version", f"protocol version {parts[0]} is not {PROTOCOL_VERSION}")
     numbers = parts[2:_FIRST_BYTES]
     if (
-        len(parts) != _LENGTH
+        len(parts) < _LENGTH
         or not _NUMBER_TYPES.issuperset(map(type, numbers))
-        or not _BYTES_TYPES.issuperset(map(type, parts[_FIRST_BYTES:]))
+        or not _BYTES_TYPES.issuperset(map(type, parts[_FIRST_BYTES:_LENGTH]))
         or min(numbers) < 0
         or max(numbers) >> NUMBER_BITS
     ):
-        raise Refused("malformed", "the message has missing, extra or ill-typed fields")
+        raise Refused("malformed", "the message has missing or ill-typed fields")
     if parts[1] != plan.cluster_digest:
         raise Refused("cluster", "the two nodes differ in items, rules, algorithm or stop_at")
-    message = Message(*parts[2:])
+    message = Message(*parts[2:_LENGTH])
     if message.kind > AVERAGED or not message.boot or message.overlap > MAX_DEGREE:
         raise Refused("malformed", "a number in the message is out of range")
     _check_vectors(message, plan)
@@ -124,7 +127,7 @@ def to_vector(data: bytes) -> Vector:
 def typical_exchange_bytes(plan: Plan) -> int:
     """Request and reply while averaging: an offer, a flow, and half the time a second flow."""
     largest = 2**NUMBER_BITS - 1
-    ids = ("boot", "to_boot", "writer", "members", "salt")
+    ids = ("boot", "to_boot", "writer", "salt")
     header = Message()
     for name in ids:
         setattr(header, name, largest)

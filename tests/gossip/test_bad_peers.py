@@ -148,7 +148,7 @@ def test_a_flow_that_could_overflow_is_refused(value):
 
 def lie(rng, plan, wild):
     """Rewrites the messages of node e: always its vectors, and if `wild` any number too."""
-    numbers = [field.name for field in fields(wire.Message) if field.type is int][6:]
+    numbers = [field.name for field in fields(wire.Message) if field.type is int][8:]
 
     def tamper(sender, body):
         if sender.name != "e":

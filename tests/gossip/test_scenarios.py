@@ -171,6 +171,23 @@ def test_two_processes_with_one_id_are_reported_at_both_sides():
     assert not any(status.duplicate for status in story.member("a").neighbors(story.now))
 
 
+def test_two_processes_with_one_id_are_not_both_counted_where_no_node_hears_both():
+    story = Story(plan_for({"a": ["b", "c"], "b": ["c"], "c": []}))
+    first, twin = story.hosts["c"], story.start("c", story.plan, DOWN, twin=True)
+    route = story._route
+
+    def each_talks_to_one_neighbour(caller, call, body):
+        if call.neighbor == "c":
+            story.hosts["c"] = first if caller.member.name == "a" else twin
+        if (caller, call.neighbor) not in ((first, "b"), (twin, "a")):
+            route(caller, call, body)
+
+    story._route = each_talks_to_one_neighbour
+    story.run(15)
+    assert story.events["link_dropped"] == 2 and story.events["duplicate_id"] > 0
+    assert not story.report("a")["settled"]
+
+
 def test_nothing_settles_while_member_lists_differ():
     story = Story(plan_for(complete("abc")))
     story.settle()
@@ -178,11 +195,59 @@ def test_nothing_settles_while_member_lists_differ():
     story.start("d", grown, DOWN)
     for name in "ab":
         story.reload(name, grown)
-        story.run(10)
+        story.run(1)
         assert not any(story.report(node)["settled"] for node in "abcd")
     assert "same list of nodes on c" in story.report("a")["reason"]
     story.reload("c", grown)
     story.settle()
+
+
+def test_a_host_that_keeps_an_old_file_goes_missing_until_it_reloads():
+    story = Story(plan_for(complete("abc")))
+    story.settle()
+    grown = plan_for(complete("abcd"))
+    story.start("d", grown, DOWN)
+    story.reload("a", grown)
+    story.reload("b", grown)
+    story.settle(list("abd"))
+    story.rest(["c"])
+    assert story.report("a")["missing"] == ["c"]
+    assert story.report("c")["state"] == "no_majority"
+    link = story.member("a").links["c"].status(story.now)
+    assert (link.state, link.other_members) == ("dropped", True)
+    story.reload("c", grown)
+    story.settle()
+    assert not story.member("a").links["c"].other_members
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_node_too_slow_for_any_call_to_end_goes_missing(algorithm):
+    story = Story(plan_for(complete("abcde"), algorithm=algorithm))
+    story.settle()
+    story.slow |= {("e", other) for other in "abcd"}
+    story.set_ballot("a", DOWN)
+    story.settle(list("abcd"))
+    story.heal()
+    story.settle()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_node_that_cannot_call_out_is_counted_despite_loss(seed):
+    story = Story(plan_for(complete("abc")), timing=Timing(timeout=0.1), seed=seed)
+    story.firewalled |= {("c", "a"), ("c", "b")}
+    story.weather = Weather(lose_requests=0.3)
+    story.settle()
+
+
+def test_with_dead_after_zero_a_node_that_is_cut_off_withdraws_its_result():
+    story = Story(plan_for(complete("abc")), timing=Timing(dead_after=0))
+    story.settle()
+    story.cut("c", "ab")
+    assert story.run(45, until=lambda: not story.report("c")["settled"])
+    assert story.report("c")["reason"] == "Waiting for a, b to answer."
+    story.heal()
+    story.settle()
+    assert story.events["link_dropped"] == 0
 
 
 def test_reloading_an_unchanged_file_wakes_nobody():

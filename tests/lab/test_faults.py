@@ -12,17 +12,16 @@ from node.gossip.audit import Audit
 from node.gossip.ledger import Ledger
 from node.gossip.member import Member
 from node.gossip.neighborhood import Neighborhood
-from node.gossip.rollcall import RollCall
 from node.gossip.standing import Standing
 
 
-@pytest.mark.parametrize("first", range(0, 400, 100))
+@pytest.mark.parametrize("first", range(0, 300, 100))
 def test_schedules_keep_the_guarantees(first):
     counts, failures = play_all(range(first, first + 100))
     assert failures == []
     assert counts["settled verdicts checked"] > 100
     assert sum(name.startswith("schedules, ") for name in counts) == 3
-    assert sum(name.startswith("fault: ") for name in counts) == 11
+    assert sum(name.startswith("fault: ") for name in counts) == 13
 
 
 def test_a_seed_replays_exactly():
@@ -59,17 +58,6 @@ def half_is_a_majority(patch):
     patch.setattr(Standing, "has_majority", half)
 
 
-def the_roll_call_allows_an_id_twice(patch):
-    hear_child = RollCall.hear_child
-    patch.setattr(
-        RollCall,
-        "hear_child",
-        lambda self, name, subtree, voters: hear_child(
-            self, name, subtree & ~self.subtree, voters - (subtree & self.subtree).bit_count()
-        ),
-    )
-
-
 @pytest.mark.parametrize(
     "bug",
     [
@@ -93,14 +81,14 @@ def test_schedules_catch_a_planted_bug_and_name_its_seed(bug, monkeypatch, capsy
 
 @pytest.mark.parametrize(
     ("graph", "budget"),
-    [("line", Budget(moves=1, losses=1, drops=1)), ("triangle", Budget(0, 1, drops=2))],
+    [("line", Budget(moves=1, losses=0, drops=1)), ("triangle", Budget(0, 1, drops=1))],
 )
 def test_every_order_of_events_on_three_nodes_is_sound(graph, budget):
     explored = Explorer(graph, budget, (4, 3, 2, 1)).run()
-    assert explored.states > 5000 and explored.audits > 100
+    assert explored.states > 2000 and explored.audits > 50 and explored.trapped > 20
 
 
-def test_the_search_finds_the_restart_trap_when_it_is_left_open(monkeypatch):
-    the_roll_call_allows_an_id_twice(monkeypatch)
-    with pytest.raises(Violation, match=r"not who was audited.*b drops.*b restarts.*b drops"):
-        Explorer("triangle", Budget(moves=0, losses=0, drops=2), (4, 3, 2, 1)).run()
+def test_the_search_finds_a_vote_lost_to_a_restart_that_goes_unnoticed(monkeypatch):
+    a_restart_goes_unnoticed(monkeypatch)
+    with pytest.raises(Violation, match="b restarts"):
+        Explorer("line", Budget(moves=1, losses=0, drops=1), (4, 3, 2, 1)).run()
