@@ -21,6 +21,8 @@ CHECKPOINTS = (5000, 7000, 10_000, 20_000)
 SHARES = np.linspace(0.01, 0.45, 25, dtype=np.float64)
 
 _COLORS = {"borda": charts.BLUE, "copeland": charts.RED}
+# The rules often coincide, so the one drawn first has the larger dots.
+_DOTS = {"borda": 10, "copeland": 5}
 
 
 @dataclass(frozen=True)
@@ -142,11 +144,14 @@ def _plot(series: Sequence[Series]) -> Figure:
     figure, (errors, shares, bounds) = charts.panels(title, 3, len(CHECKPOINTS), share_y=True)
     errors[0].set_ylabel("Kendall distance to the truth")
     errors[0].yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    shares[0].set_ylabel("Least share that causes it")
+    shares[0].set_ylabel("Least share to cause that distance")
     shares[0].set_ylim(-0.01, 0.47)
     shares[0].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    bounds[0].set_ylabel("The two lower bounds, enlarged")
+    bounds[0].set_ylabel("Lower bounds on that share")
     charts.log_axis(bounds[0], 1e-7, 0.1)
+    bounds[0].yaxis.set_major_formatter(
+        lambda share, _: np.format_float_positional(100 * share, 5, trim="-") + "%"
+    )
     distances = range(1, math.comb(ITEMS, 2) + 1)
     for index, one in enumerate(series):
         upper, middle, lower = (row[index // len(RULES)] for row in (errors, shares, bounds))
@@ -155,8 +160,9 @@ def _plot(series: Sequence[Series]) -> Figure:
         upper.set_xlabel("Share of reversed ballots")
         upper.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         for values, line in ((one.error.mean, "-"), (one.worst, ".")):
-            upper.plot(SHARES, values, line, color=color)
-            middle.plot(distances, [_least_share(values, d) for d in distances], line, color=color)
+            least = [_least_share(values, distance) for distance in distances]
+            upper.plot(SHARES, values, line, color=color, markersize=_DOTS[one.rule])
+            middle.plot(distances, least, line, color=color, markersize=_DOTS[one.rule])
         for axes in (middle, lower):
             axes.plot(distances, [one.static] * len(distances), "--", color=color)
             axes.plot(distances, [one.timed(distance) for distance in distances], ":", color=color)

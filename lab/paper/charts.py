@@ -1,6 +1,6 @@
 """The look that the plots share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,11 @@ def log_axis(axes: Axes, floor: float, ceiling: float) -> None:
     axes.set_ylim(floor, ceiling)
     axes.set_yscale("log")
     axes.yaxis.set_minor_locator(NullLocator())
+
+
+def room_for(bounds: Iterable[Floats]) -> float:
+    """A logarithmic axis's ceiling above every finite bound, and above any measured distance."""
+    return 10 * max(float(bound[np.isfinite(bound)].max(initial=100)) for bound in bounds)
 
 
 def band(

@@ -70,8 +70,11 @@ def measure(ranks: Floats, centre: Floats) -> Floats:
     for rule in RULES:
         election = _ELECTIONS[rule]
         orders.append(_positions(election.count(rule, ballots)))
-        kemenized = "kemeny" if rule == "kemeny" else "local-kemeny"
-        orders.append(_positions(election.count(kemenized, ballots)))
+        if rule == "kemeny":
+            # No swap of neighbours improves the best order.
+            orders.append(orders[-1])
+        else:
+            orders.append(_positions(election.count("local-kemeny", ballots)))
     positions = np.array(orders)
     losses = np.abs(embed_pairs(positions) - shares).sum(axis=1)
     excess = np.round(losses - losses[-1], 12).reshape(len(RULES), 2)

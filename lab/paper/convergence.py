@@ -107,9 +107,9 @@ def _plot(datasets: Sequence[Dataset], series: Sequence[Series]) -> Figure:
     title = "Pairwise gossip: distance to the central count (mean ± 2 standard errors)"
     figure, (measured, bounds) = charts.panels(title, 2, len(datasets), share_y=True)
     charts.log_axis(measured[0], 1e-4, 50)
-    charts.log_axis(bounds[0], 1e-4, 1e9)
+    charts.log_axis(bounds[0], 1e-4, charts.room_for(one.bound for one in series))
     measured[0].set_ylabel("Kendall distance")
-    bounds[0].set_ylabel("Kendall distance")
+    bounds[0].set_ylabel("Bound on the Kendall distance")
     for dataset, upper, lower in zip(datasets, measured, bounds, strict=True):
         own = [one for one in series if one.dataset is dataset]
         size = f"{dataset.voters:,} nodes, {dataset.items} items, {own[0].error.trials} trials"

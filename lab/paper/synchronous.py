@@ -145,10 +145,14 @@ def _rows(series: Series) -> Iterator[Row]:
 
 def _plot(datasets: int, groups: Sequence[Sequence[Series]]) -> Figure:
     trials = groups[0][0].spread.trials
-    title = f"Synchronous gossip: Copeland's distance to the central count ({trials} trials)"
+    title = (
+        "Synchronous gossip: Copeland's distance to the central count "
+        f"({trials:,} trials; mean ± 2 standard errors)"
+    )
     figure, grid = charts.panels(title, datasets, len(GRAPHS), share_y=True)
+    ceiling = charts.room_for(group[0].bound("copeland", [0]) for group in groups)
     for row in grid:
-        charts.log_axis(row[0], 1e-4, 1e7)
+        charts.log_axis(row[0], 1e-4, ceiling)
         row[0].set_ylabel("Kendall distance")
     for axes, group in zip((axes for row in grid for axes in row), groups, strict=True):
         dataset = group[0].dataset
@@ -168,6 +172,6 @@ def _plot(datasets: int, groups: Sequence[Sequence[Series]]) -> Figure:
     charts.legend(
         figure,
         {label: {"color": color} for label, color in _LEGEND.values()}
-        | {"the paper's bound": {"linestyle": ":"}},
+        | {"the paper's bounds": {"linestyle": ":"}},
     )
     return figure
