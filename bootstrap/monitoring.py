@@ -22,6 +22,9 @@ def write_monitoring(directory: Path, urls: Mapping[str, str]) -> None:
     (prometheus / "prometheus.yml").write_text(config, encoding="utf-8")
     shutil.copyfile(ASSETS / "prometheus" / "alerts.yml", prometheus / "alerts.yml")
     copy_tree(ASSETS / "grafana", directory / "monitoring" / "grafana")
+    # Both programs run as users of their own, whatever the umask here. Nothing in it is secret.
+    for path in (directory / "monitoring").rglob("*"):
+        path.chmod(0o755 if path.is_dir() else 0o644)
 
 
 def scrape_config(urls: Mapping[str, str], *, own_authority: bool) -> str:

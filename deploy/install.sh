@@ -13,6 +13,11 @@ fail() {
     exit 2
 }
 
+show_log_and_fail() {
+    journalctl --unit rankmesh --lines 10 --no-pager >&2
+    exit 1
+}
+
 for name in node.env topology.toml rankmesh.service; do
     [ -f "$folder/$name" ] || fail "$folder has no $name; give one of the folders under hosts/"
 done
@@ -30,7 +35,7 @@ for wheel in "$folder"/rankmesh-*.whl; do
 done
 [ -x /opt/rankmesh/bin/rankmesh-node ] || fail "rankmesh is not installed here; supply its wheel"
 
-# A reload cannot report a bad file, and the next reboot would stumble on it.
+# A bad file must not get into place, where the next reboot would stumble on it.
 /opt/rankmesh/bin/rankmesh check "$folder/topology.toml" >/dev/null
 
 id rankmesh >/dev/null 2>&1 ||
@@ -53,8 +58,10 @@ install -m 0644 "$folder/rankmesh.service" "$unit"
 
 systemctl daemon-reload
 systemctl enable --quiet rankmesh
-if ! systemctl "$action" rankmesh; then
-    journalctl --unit rankmesh --lines 10 --no-pager >&2
-    exit 1
+systemctl "$action" rankmesh || show_log_and_fail
+if [ "$action" != restart ]; then
+    # systemd only sends the signal. A node that refuses its new files says so in its status.
+    sleep 2
+    [ -z "$(systemctl show --value --property StatusText rankmesh)" ] || show_log_and_fail
 fi
 echo "rankmesh is running on $(uname -n)" >&2

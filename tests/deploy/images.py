@@ -20,6 +20,15 @@ from tests.support.needs import require
 ROOT = Path(__file__).resolve().parents[2]
 CACHE = ROOT / ".cache" / "containers"
 REQUIREMENTS = ROOT / "deploy" / "container" / "requirements.txt"
+CONSTRAINTS = ROOT / "constraints.txt"
+
+UNPACK = """
+for package in var/cache/apt/archives/*.deb; do
+    dpkg-deb --fsys-tarfile "$package" | tar --extract --keep-directory-symlink
+done
+cp usr/share/base-passwd/passwd.master etc/passwd
+cp usr/share/base-passwd/group.master etc/group
+"""
 
 
 def run(*command, **options):
@@ -30,28 +39,34 @@ def run(*command, **options):
 
 
 def base_image(engine):
-    return os.environ.get("MESH_BASE") or debian_image(engine, "base", ["python3-pip"])
+    given = os.environ.get("MESH_BASE")
+    return given or debian_image(engine, "python", ["python3-pip"], configured=False)
 
 
-def debian_image(engine, name, packages):
-    """A minimal image of this machine's Debian release, with `packages`."""
+def debian_image(engine, name, packages, configured=True):
+    """A minimal image of this machine's Debian release, with `packages`.
+
+    Configuring the packages is most of debootstrap's work, and Python runs without it.
+    """
     require(
         shutil.which("debootstrap") and shutil.which("apt-get") and os.geteuid() == 0,
         "making a base image needs Debian's debootstrap and root: or set MESH_BASE",
     )
     suite = platform.freedesktop_os_release()["VERSION_CODENAME"]
     tag = f"rankmesh-test-{name}:{suite}"
-    with _one_at_a_time(name):
+    with one_at_a_time(name):
         if not engine.images.list(tag):
-            import_debian(suite, _mirror(suite), packages, tag)
+            import_debian(suite, _mirror(suite), packages, tag, configured)
     return tag
 
 
-def import_debian(suite, mirror, packages, tag):
+def import_debian(suite, mirror, packages, tag, configured):
     with tempfile.TemporaryDirectory() as scratch:
         root, archive = Path(scratch, "root"), Path(scratch, "root.tar")
-        include = f"--include={','.join(packages)}"
-        run("debootstrap", "--variant=minbase", include, suite, root, mirror)
+        options = [f"--include={','.join(packages)}", *([] if configured else ["--foreign"])]
+        run("debootstrap", "--variant=minbase", *options, suite, root, mirror)
+        if not configured:
+            run("sh", "-ec", UNPACK, cwd=root)
         unneeded = ["./var/cache/apt/*", "./var/lib/apt/lists/*", "./usr/share/doc", "./dev/*"]
         run("tar", "-C", root, *(f"--exclude={path}" for path in unneeded), "-cf", archive, ".")
         run("docker", "import", archive, tag)
@@ -63,9 +78,9 @@ def wheels_for(image):
     python, machine = run(
         "docker", "run", "--rm", "--network=none", image, "python3", "-c", ask
     ).split()
-    digest = hashlib.sha256(REQUIREMENTS.read_bytes()).hexdigest()[:10]
+    digest = hashlib.sha256(REQUIREMENTS.read_bytes() + CONSTRAINTS.read_bytes()).hexdigest()[:10]
     folder = CACHE / f"wheels-{python}-{machine}-{digest}"
-    with _one_at_a_time("wheels"):
+    with one_at_a_time("wheels"):
         if not folder.is_dir():
             draft = CACHE / "draft"
             shutil.rmtree(draft, ignore_errors=True)
@@ -75,12 +90,13 @@ def wheels_for(image):
 
 
 def download_wheels(requirements, python, machine, folder):
-    # Debian 12 and Raspberry Pi OS 12 have glibc 2.36.
-    systems = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(17, 37))]
+    # The usual tags up to Debian 12's glibc 2.36. pip slows down with each one that it is given.
+    systems = ["manylinux2014", "manylinux_2_28", "manylinux_2_34"]
     run(
         *(sys.executable, "-m", "pip", "download", "--only-binary=:all:", "--dest", folder),
         *(f"--platform={system}_{machine}" for system in systems),
         f"--python-version={python}",
+        f"--constraint={CONSTRAINTS}",
         *requirements,
     )
 
@@ -96,7 +112,7 @@ def _mirror(suite):
 
 
 @contextlib.contextmanager
-def _one_at_a_time(name):
+def one_at_a_time(name):
     CACHE.mkdir(parents=True, exist_ok=True)
     with (CACHE / f"{name}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)

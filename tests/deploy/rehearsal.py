@@ -44,7 +44,7 @@ install -d -o pi -m 0700 /home/pi/.ssh
 install -o pi -m 0600 /given/id_ed25519 /home/pi/.ssh/
 install -o pi -m 0600 /given/id_ed25519.pub /home/pi/.ssh/authorized_keys
 echo 'StrictHostKeyChecking accept-new' > /etc/ssh/ssh_config.d/new.conf
-printf '[global]\nno-index = true\nfind-links = /given/wheels\n' > /etc/pip.conf
+printf '[global]\nno-index = true\nfind-links = /given/wheels\ncompile = no\n' > /etc/pip.conf
 """
 
 
@@ -111,7 +111,6 @@ class Operator:
             ELECTION,
             {h: text for h, text in self.ballots.items() if h not in (*missing, *abstaining)},
             missing,
-            timeout=300,
         )
         return time.monotonic() - start
 
@@ -162,6 +161,15 @@ def survive_failures(operator):
     print(f"plugged in: settled with it in {operator.await_result():.1f} s")
 
 
+def push_a_bad_key(operator):
+    """A rotation must stop at a host that did not take its new key."""
+    push = "rankmesh/deploy/push.sh fleet/hosts/roof roof.lan"
+    key = "fleet/hosts/roof/cluster.key"
+    with pytest.raises(AssertionError, match="a secret needs at least"):
+        operator.type(f"echo short > {key} && {push}")
+    operator.type(f"cp fleet/keys/cluster.key {key} && {push}")
+
+
 @pytest.mark.timeout(3600)
 def test_the_page_leads_to_a_secured_and_monitored_cluster(lan):
     measure_network(lan)
@@ -197,6 +205,7 @@ def test_the_page_leads_to_a_secured_and_monitored_cluster(lan):
     operator.await_result()
     operator.await_monitoring()
 
+    push_a_bad_key(operator)
     old = lan.shell("dock", "cat /etc/rankmesh/cluster.key")
     operator.follow("Replace the cluster key")
     for host in operator.ballots:

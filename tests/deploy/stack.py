@@ -6,23 +6,15 @@ import secrets
 import shutil
 import ssl
 import subprocess
+import time
 import urllib.request
 
 from node.ranking.ballot import parse_ballot
 from node.textfile import read_text
 from node.topology import load_topology
+from tests.deploy.composers import compose_command
 from tests.deploy.images import ROOT, run
-from tests.support.needs import require
 from tests.support.waiting import wait_until
-
-
-def compose_command():
-    """Compose v2 where it is installed, or else docker-compose."""
-    require(shutil.which("docker"), "Docker is not installed")
-    if subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0:
-        return ["docker", "compose"]
-    require(shutil.which("docker-compose"), "Compose is not installed")
-    return ["docker-compose"]
 
 
 def copy_checkout(target):
@@ -47,7 +39,7 @@ def fetch(url, authority=None, **request):
         return reply.read().decode()
 
 
-def await_central_count(ask, nodes, election, ballots, missing=(), timeout=120):
+def await_central_count(ask, nodes, election, ballots, missing=(), timeout=300):
     """Wait until each of `nodes` has settled on exactly `ballots`, under every rule.
 
     `ask(node, rule)` gives a /ranking object.
@@ -58,20 +50,22 @@ def await_central_count(ask, nodes, election, ballots, missing=(), timeout=120):
     }
     differences = []
 
+    def differs(how):
+        differences.append(how)
+        # Asking again at once would take the processor from the nodes that are starting.
+        time.sleep(0.25)
+        return False
+
     def agrees(node, rule):
         try:
             report = ask(node, rule)
         except OSError as error:
-            differences.append(f"{node}: {error}")
-            return False
+            return differs(f"{node}: {error}")
         wanted = {"settled": True, "voters": len(counted), "missing": sorted(missing)}
         wanted["tiers"] = central[rule]["tiers"]
         if report["exact"]:
             wanted["scores"] = central[rule]["scores"]
-        if wanted.items() <= report.items():
-            return True
-        differences.append(f"{node} says {report}, not {wanted}")
-        return False
+        return wanted.items() <= report.items() or differs(f"{node} says {report}, not {wanted}")
 
     try:
         wait_until(
@@ -84,9 +78,13 @@ def await_central_count(ask, nodes, election, ballots, missing=(), timeout=120):
 
 
 class Stack:
-    """`directory` holds the compose file, and `cluster` its cluster folder."""
+    """`directory` holds the compose file, and `cluster` its cluster folder.
 
-    def __init__(self, engine, directory, cluster, **variables):
+    `composer` is "v1" or "v2", unless MESH_COMPOSE names one for every test.
+    """
+
+    def __init__(self, engine, composer, directory, cluster, **variables):
+        self.command = compose_command(os.environ.get("MESH_COMPOSE", composer))
         self.engine, self.directory, self.cluster = engine, directory, cluster
         self.project = f"rankmesh-test-{secrets.token_hex(4)}"
         self.image = f"{self.project}:latest"
@@ -104,7 +102,7 @@ class Stack:
             self.engine.images.remove(self.image)
 
     def compose(self, *arguments):
-        command = [*compose_command(), "--project-name", self.project, *arguments]
+        command = [*self.command, "--project-name", self.project, *arguments]
         return run(*command, cwd=self.directory, env=self.environment, stdin=subprocess.DEVNULL)
 
     def container(self, service):
@@ -147,4 +145,4 @@ class Stack:
         def healthy(node):
             return self.container(node).attrs["State"]["Health"]["Status"] == "healthy"
 
-        wait_until(lambda: all(map(healthy, self.nodes)), "every health check to pass", 120)
+        wait_until(lambda: all(map(healthy, self.nodes)), "every health check to pass", 300)

@@ -18,8 +18,8 @@ from deploy.container import prepare
 from deploy.write_example import write_example
 from node.errors import InputError
 from node.topology import load_topology
+from tests.deploy.composers import compose_command
 from tests.deploy.images import REQUIREMENTS, ROOT, run
-from tests.deploy.stack import compose_command
 
 
 def files_in(folder):
@@ -72,7 +72,14 @@ def test_a_folder_builds_from_code_alone(tmp_path):
     assert services_in(tmp_path)["boiler-room"]["ports"] == ["127.0.0.1:${MESH_PORTS:-9000}:7420"]
 
 
-def test_compose_reads_awkward_ids_as_they_are(tmp_path):
+@pytest.mark.parametrize("composer", ["v1", "v2"])
+def test_compose_accepts_the_shipped_file(composer):
+    listed = run(*compose_command(composer), "config", "--services", cwd=ROOT).split()
+    assert set(listed) >= {"setup", *load_topology(ROOT / "deploy/example/topology.toml").urls}
+
+
+@pytest.mark.parametrize("composer", ["v1", "v2"])
+def test_compose_reads_awkward_ids_as_they_are(composer, tmp_path):
     ids = ["setup", "Setup", "no", "1e3", "7", "a b", "a-b", "é", "東京", "🙂", "x: #y", "{a}=b"]
     ids += ["$HOME", "${A:?unset}"]
     tables = [
@@ -81,7 +88,8 @@ def test_compose_reads_awkward_ids_as_they_are(tmp_path):
     ]
     (tmp_path / "topology.toml").write_text('items = ["a", "b"]\n' + "".join(tables), "utf-8")
     write_compose(tmp_path, load_topology(tmp_path / "topology.toml"))
-    resolved = yaml.safe_load(run(*compose_command(), "-p", "awkward", "config", cwd=tmp_path))
+    command = [*compose_command(composer), "--project-name", "awkward", "config"]
+    resolved = yaml.safe_load(run(*command, cwd=tmp_path))
     for node_id, name in service_names(ids).items():
         # `config` prints a file that can be read again, so a literal $ is still doubled.
         literal = node_id.replace("$", "$$")

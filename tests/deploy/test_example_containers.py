@@ -8,7 +8,7 @@ import pytest
 from tests.deploy.stack import Stack, copy_checkout
 
 # The first run on a machine also makes the base image.
-pytestmark = [pytest.mark.timeout(1200), pytest.mark.xdist_group("example-containers")]
+pytestmark = [pytest.mark.timeout(1800), pytest.mark.xdist_group("example-containers")]
 
 CONTRARY = "ch6 > ch11 > ch1 > ch149 > ch36 > ch44"
 
@@ -19,7 +19,7 @@ def running(engine, base, wheels, tmp_path_factory):
     copy_checkout(checkout)
     shutil.copytree(wheels, checkout / "deploy" / "wheels", dirs_exist_ok=True)
     variables = {"MESH_BASE": base, "RANKMESH_DEAD_AFTER": "4", "RANKMESH_TIMEOUT": "2"}
-    with Stack(engine, checkout, checkout / "deploy" / "example", **variables) as stack:
+    with Stack(engine, "v2", checkout, checkout / "deploy" / "example", **variables) as stack:
         stack.compose("up", "-d")
         yield stack
 

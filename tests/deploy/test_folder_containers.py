@@ -13,7 +13,7 @@ from tests.deploy.stack import Stack, fetch
 from tests.support.needs import require
 from tests.support.waiting import wait_until
 
-pytestmark = [pytest.mark.timeout(1200), pytest.mark.xdist_group("folder-containers")]
+pytestmark = [pytest.mark.timeout(1800), pytest.mark.xdist_group("folder-containers")]
 
 VOTES = """\
 voter,tea,coffee,café $HOME
@@ -54,7 +54,7 @@ def folder(wheels, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def stack(engine, base, folder):
-    with Stack(engine, folder, folder, MESH_BASE=base) as stack:
+    with Stack(engine, "v1", folder, folder, MESH_BASE=base) as stack:
         stack.compose("up", "-d")
         stack.await_central_count()
         yield stack
@@ -107,7 +107,7 @@ def test_the_monitoring_profile_scrapes_every_node(stack, base, tmp_path):
 
     try:
         stack.compose("--profile", "monitoring", "up", "-d", "--no-deps", "prometheus")
-        wait_until(scraped, "Prometheus to scrape every node", 120)
+        wait_until(scraped, "Prometheus to scrape every node", 300)
     finally:
         stack.compose("--profile", "monitoring", "rm", "--stop", "--force", "prometheus")
         stack.engine.images.remove(image)

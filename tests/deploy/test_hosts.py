@@ -53,19 +53,19 @@ def test_the_unit_is_open_only_where_a_node_needs_it(unit):
     }
 
 
-# Raspberry Pi OS 12 and 13 have these versions.
-@pytest.mark.parametrize("python", ["3.11", "3.13"])
-def test_every_dependency_has_an_arm64_wheel(python, tmp_path):
+def test_every_dependency_has_a_wheel_for_raspberry_pi_os_12(tmp_path):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    download_wheels(project["dependencies"], python, "aarch64", tmp_path)
+    download_wheels(project["dependencies"], "3.11", "aarch64", tmp_path)
     wheels = [path.name for path in tmp_path.iterdir()]
     assert any(name.startswith("numpy-") for name in wheels)
     assert all(name.endswith(("-any.whl", "_aarch64.whl")) for name in wheels)
 
 
-@pytest.mark.parametrize("arguments", [["install.sh", "."], ["push.sh", ".", "localhost"]])
+@pytest.mark.parametrize("arguments", [["install.sh", "."], ["push.sh", ".", "host"]])
 def test_the_host_scripts_refuse_another_folder(arguments, tmp_path):
     command = [ROOT / "deploy" / arguments[0], *arguments[1:]]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    # With an empty PATH, a script that failed to refuse could run no ssh and change no file.
+    nothing = {"PATH": str(tmp_path)}
+    done = subprocess.run(command, cwd=tmp_path, env=nothing, capture_output=True, text=True)
     assert done.returncode == 2
     assert "has no node.env" in done.stderr

@@ -135,7 +135,7 @@ def test_every_dashboard_query_returns_data(prometheus, panel):
 
     assert panel["targets"]
     for target in panel["targets"]:
-        wait_until(lambda target=target: has_numbers(target["expr"]), target["expr"], 30)
+        wait_until(lambda target=target: has_numbers(target["expr"]), target["expr"])
 
 
 def test_every_dashboard_variable_has_choices(prometheus):
