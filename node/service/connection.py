@@ -30,7 +30,7 @@ class Connection(web.RequestHandler):
         super().__init__(
             server,
             loop=pool.loop,
-            access_log=None,
+            access_log=None,  # type: ignore[arg-type]
             # The pool keeps the time, and a compressed body could unpack to any size.
             keepalive_timeout=400 * 86_400,
             auto_decompress=False,

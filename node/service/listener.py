@@ -10,6 +10,7 @@ import functools
 import socket
 import ssl
 from collections.abc import Callable
+from typing import Any
 
 from aiohttp import web
 
@@ -127,7 +128,7 @@ def _bind(address: Binding) -> list[socket.socket]:
     return bound
 
 
-def _candidates(address: Binding) -> list[tuple[socket.AddressFamily, tuple[str | int, ...]]]:
+def _candidates(address: Binding) -> list[tuple[socket.AddressFamily, tuple[Any, ...]]]:
     if is_localhost(address.host):
         # Not looked up: this name is trusted to run without keys.
         return [

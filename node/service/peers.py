@@ -188,7 +188,7 @@ def _look_up(host: str, port: int, family: socket.AddressFamily) -> list[Resolve
         ResolveResult(
             hostname=host,
             # Unlike address[0], this keeps the interface of a link-local IPv6 address.
-            host=socket.getnameinfo(address[:], socket.NI_NUMERICHOST)[0],  # type: ignore[arg-type]
+            host=socket.getnameinfo(address[:], socket.NI_NUMERICHOST)[0],
             port=port,
             family=found,
             proto=protocol,
