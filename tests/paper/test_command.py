@@ -11,8 +11,10 @@ import pytest
 from matplotlib.image import imread
 
 from bootstrap.terminal import run_command
+from lab.paper import charts, footrule
 from lab.paper.command import EXPERIMENTS, register
 from lab.paper.datasets import from_file
+from lab.paper.experiment import Setup
 
 
 def paper(*arguments):
@@ -101,13 +103,14 @@ def test_partial_ballots_average_to_the_expected_scores(elections, expected):
     assert list(-count.scores("copeland")[0]) == list(rules["copeland"]["scores"].values())
 
 
-def test_the_seed_decides_the_result(tmp_path):
-    tables = []
-    for seed in (1, 1, 2):
-        assert paper("footrule", "--quick", "--trials", 2, "--seed", seed, "--out", tmp_path) == 0
-        tables.append(read(tmp_path / "footrule.csv"))
+def test_the_seed_decides_the_result():
+    tables = [footrule.run(Setup(seed, quick=True, trial_count=2)).rows for seed in (1, 1, 2)]
     assert tables[0] == tables[1] != tables[2]
-    assert tables[0][0]["trials"] == "2"
+
+
+def test_a_plot_has_room_for_every_finite_bound():
+    assert 1e12 < charts.room_for([np.array([np.inf]), np.array([1e12, 5.0])]) < np.inf
+    assert 45 < charts.room_for([np.array([np.inf])]) < np.inf
 
 
 @pytest.mark.filterwarnings("error")
@@ -115,7 +118,10 @@ def test_the_seed_decides_the_result(tmp_path):
 def test_a_tied_file_with_an_awkward_name(tmp_path, name, capsys):
     ballots = tmp_path / "$\\bad{$ 票.txt"
     ballots.write_text("a > b\nb > a\n")
-    assert paper(name, "--quick", "--debian", ballots, "--out", tmp_path) == 0
+    options = "--quick", "--seed", 5, "--trials", 2, "--debian", ballots, "--out", tmp_path
+    assert paper(name, *options) == 0
+    assert json.loads((tmp_path / f"{name}.json").read_text())["seed"] == 5
+    assert set(column(read(tmp_path / f"{name}.csv"), "trials")) == {2}
     assert "has no Copeland bound" in capsys.readouterr().err
     label = f"Stand-in for Debian 2005 ({ballots.name})"
     assert np.isinf(column(read(tmp_path / f"{name}.csv"), "bound", dataset=label)).all()
