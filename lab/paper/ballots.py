@@ -7,11 +7,11 @@ from node.ranking.ballot import Ballot
 
 
 def identity(items: int) -> Floats:
-    return np.arange(1.0, items + 1)
+    return np.arange(1, items + 1, dtype=np.float64)
 
 
 def reverse(ranks: Floats) -> Floats:
-    return ranks.shape[-1] + 1 - ranks
+    return int(ranks.shape[-1]) + 1 - ranks
 
 
 def mallows(rng: np.random.Generator, voters: int, centre: Floats, dispersion: float) -> Floats:

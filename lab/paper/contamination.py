@@ -91,7 +91,7 @@ _ELECTIONS = {rule: _election(rule) for rule in RULES}
 
 
 def _positions(outcome: Outcome) -> Floats:
-    return np.argsort([item for tier in outcome.tiers for item in tier]) + 1.0
+    return np.argsort([item for tier in outcome.tiers for item in tier]).astype(np.float64) + 1
 
 
 def tabulate(setup: Setup) -> list[Entry]:
