@@ -84,8 +84,8 @@ class Standing:
         if self.roster is None or state in ("no_majority", "no_ballots"):
             return Event("quiet", self._reason(state), warning=state == "no_majority")
         verb = "converged" if self.plan.election.rules == (_ADMM,) else "settled"
-        text = f"{verb} with {self.roster.voters} ballots from {self.roster.present} nodes"
-        missing = f"; missing {_some(self.missing)}" if self.missing else ""
+        text = f"{verb}; ballots: {self.roster.voters}, nodes: {self.roster.present}"
+        missing = f", missing: {_some(self.missing)}" if self.missing else ""
         return Event("settled", text + missing)
 
     @property

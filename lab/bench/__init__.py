@@ -1,0 +1,1 @@
+"""Measurements of the product, each beside a baseline from the same run."""

@@ -1,0 +1,114 @@
+"""Growth with nodes and with items, in the simulated network, beside flooding.
+
+The flood is the cheapest that works with no tree: every node passes each ballot once to each
+neighbour but the one it came from. It pays for no headers, acknowledgements or proof, and it
+keeps the ballots packed as they were sent.
+"""
+
+import copy
+import time
+import tracemalloc
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import msgpack
+
+from bootstrap.ballots import Profile
+from lab.bench.figure import Figure, Setup, at_most, made_up, reversed_ballot
+from lab.sim.referee import check_report
+from lab.sim.settle import Cluster, make_plan
+from node.ranking.election import Election
+
+
+@dataclass(frozen=True)
+class _Size:
+    """Figures for one node."""
+
+    nodes: int
+    seconds: float
+    cpu: float
+    exchanges: float
+    sent: float
+    state: int
+    topology: int
+    seconds_again: float
+    flood_sent: float
+    flood_state: int
+
+    def figures(self, title: str) -> Iterator[Figure]:
+        yield Figure(f"{title}: settle", "simulated s", self.seconds)
+        again = f"{title}: settle after one new ballot"
+        yield Figure(again, "simulated s", self.seconds_again, self.seconds)
+        yield Figure(f"{title}: exchanges per node", "count", self.exchanges)
+        yield Figure(f"{title}: protocol CPU per node", "ms", 1e3 * self.cpu)
+        yield Figure(f"{title}: sent per node", "kB", self.sent / 1e3, self.flood_sent / 1e3)
+        yield Figure(f"{title}: state per node", "kB", self.state / 1e3, self.flood_state / 1e3)
+        yield Figure(f"{title}: topology per node", "kB", self.topology / 1e3)
+
+
+def run(setup: Setup) -> Iterator[Figure]:
+    voters = len(setup.large.ballots)
+    counts = (12, 24) if setup.quick else (50, 500, 5000, voters)
+    sizes = []
+    for count in sorted({min(count, voters) for count in counts}):
+        sizes.append(size := _measure(at_most(setup.large, count)))
+        yield from size.figures(f"{count:,} nodes")
+    for what, ratios in (
+        ("sends less", [size.flood_sent / size.sent for size in sizes]),
+        ("keeps less", [size.flood_state / size.state for size in sizes]),
+    ):
+        # The flood grows in step with the nodes and gossip hardly at all, so a line fits.
+        for (small, below), (big, above) in pairwise(zip(sizes, ratios, strict=True)):
+            if below < 1 <= above:
+                nodes = small.nodes + (big.nodes - small.nodes) * (1 - below) / (above - below)
+                yield Figure(f"Gossip {what} than flooding from", "nodes", nodes)
+    for items in (4, 8) if setup.quick else (10, 30, 100):
+        for rule in ("copeland", "borda"):
+            size = _measure(made_up(setup.size(50, 12), items), rule)
+            yield from size.figures(f"{size.nodes} nodes, {rule} on {items} items")
+
+
+def _measure(profile: Profile, rule: str = "copeland") -> _Size:
+    count = len(profile.ballots)
+    plan = make_plan(Election(profile.items, [rule]), "small-world", count, 0, "pairwise")
+    cluster = Cluster(plan, profile.ballots, 0)
+    began = time.process_time()
+    first = cluster.settle()
+    cpu = time.process_time() - began
+    check_report(plan, cluster.report(rule), profile.ballots)
+
+    network = cluster.network
+    members = [host.member for host in network.hosts.values()]
+    typical = sorted(members, key=lambda member: len(member.links))[count // 2]
+    state = _footprint(typical, shared=(plan, network.rng))
+
+    network.set_ballot(plan.members[0], reversed_ballot(cluster.ballots[0], len(profile.items)))
+    again = cluster.settle()
+
+    # A voter's number, a version, and one byte for each item's rank.
+    packed = len(msgpack.packb([count, 1, bytes(len(profile.items))]))
+    return _Size(
+        nodes=count,
+        seconds=first.seconds,
+        cpu=cpu / count,
+        exchanges=first.exchanges / count,
+        sent=first.bytes / count,
+        state=state,
+        topology=_footprint(plan, shared=(plan.election,)),
+        seconds_again=again.seconds,
+        flood_sent=packed * (2 * plan.link_count - count + 1),
+        flood_state=packed * count,
+    )
+
+
+def _footprint(thing: object, shared: tuple[object, ...]) -> int:
+    """The memory that a copy takes. Strings and numbers are shared with the original."""
+    tracemalloc.start()
+    try:
+        twin = copy.deepcopy(thing, {id(part): part for part in shared})
+        with_twin = tracemalloc.get_traced_memory()[0]
+        del twin
+        return with_twin
+    finally:
+        tracemalloc.stop()
