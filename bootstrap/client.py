@@ -5,6 +5,7 @@ import os
 import socket
 import ssl
 from collections.abc import Mapping
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
@@ -36,6 +37,11 @@ class NodeError(CommandError):
         super().__init__(f"{url}: {cause}")
         self.cause = cause
         self.status = status
+
+    @property
+    def is_overload(self) -> bool:
+        busy = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.SERVICE_UNAVAILABLE)
+        return self.status in busy or isinstance(self.__cause__, TimeoutError)
 
 
 def node_url(text: str) -> str:

@@ -67,12 +67,14 @@ def pace(node_count: int) -> Timing:
     """The daemon's timing, slowed to match the number of nodes that share a core.
 
     Nodes that call faster than the cores can answer are locked most of the time, so their
-    exchanges come back busy, and a crowded event loop must not pass for a dead neighbour.
+    exchanges come back busy, and a crowded event loop must not pass for a dead neighbour. A call
+    that times out costs a new connection and a retry, so on a busy machine short limits feed
+    the delay that set them off.
     """
     usual = Timing()
     crowd = math.ceil(node_count / cores())
     return Timing(
         interval=max(usual.interval, crowd / 1500),
-        timeout=max(usual.timeout, crowd / 25),
-        dead_after=max(usual.dead_after, crowd / 4),
+        timeout=max(usual.timeout, crowd / 4),
+        dead_after=max(usual.dead_after, crowd),
     )

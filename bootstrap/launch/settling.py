@@ -42,8 +42,9 @@ async def _finished(client: Client, url: str, rule: str, waiting: Callable[[Json
     while True:
         try:
             report = await client.ranking(url, rule, wait=_HOLD_SECONDS)
-        except NodeError:
-            failures += 1
+        except NodeError as error:
+            # An overloaded node is worth waiting for. The caller watches for dead ones.
+            failures += not error.is_overload
             if failures == _FAILURES:
                 raise
         else:

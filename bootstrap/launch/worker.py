@@ -19,6 +19,8 @@ from node.service.daemon import Daemon
 from node.settings import Settings
 from node.topology import load_topology
 
+_STAGGER_SECONDS = 0.005
+
 
 async def host(nodes: list[Settings]) -> None:
     # One copy for all: a parse for each node would grow with the square of the cluster.
@@ -29,9 +31,14 @@ async def host(nodes: list[Settings]) -> None:
         os.write(sys.stdout.fileno(), b".")
     # The daemons live as long as the process, so the collector need not walk them again.
     gc.freeze()
+    # Hundreds of calls in flight outlive the default threshold, and would be walked many times.
+    gc.set_threshold(50_000)
     await asyncio.to_thread(os.read, sys.stdin.fileno(), 1)
     for daemon in daemons:
         daemon.begin_gossip()
+        # A node greets all its neighbours at once. Thousands of new connections in one turn of
+        # the loop would outlast the servers' patience, be refused, and all come back together.
+        await asyncio.sleep(_STAGGER_SECONDS)
     await asyncio.Event().wait()
 
 
