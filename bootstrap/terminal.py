@@ -106,6 +106,17 @@ def ranking_line(tiers: Sequence[Sequence[str]]) -> str:
     return " > ".join(" = ".join(tier) for tier in tiers)
 
 
+def short_ranking(tiers: Sequence[Sequence[str]], width: int = 200) -> str:
+    line = ranking_line(tiers) or "none"
+    return line if len(line) <= width else f"{line[:width]}..."
+
+
+def result_lines(report: Mapping[str, Any]) -> list[str]:
+    """A `/ranking` object in brief: the ranking, and its verdict below."""
+    lines = f"{report['rule']}: {short_ranking(report['tiers'])}", f"  {verdict(report)}"
+    return [printable(line) for line in lines]
+
+
 def verdict(report: Mapping[str, Any]) -> str:
     """One sentence on how far a `/ranking` object, or a central count, can be trusted."""
     robust_to = report["robust_to"]

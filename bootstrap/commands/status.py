@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from bootstrap.commands import Subparsers
 from bootstrap.commands.options import add_ca_file, seconds, served_rule
-from bootstrap.terminal import plain_table, ranking_line, rich_table, verdict
+from bootstrap.terminal import plain_table, result_lines, rich_table, short_ranking
 from node.errors import InputError
 from node.ranking.names import printable
 
@@ -148,15 +148,10 @@ def _row(node: Sighting, survey: Survey, dissents: bool) -> tuple[str, ...]:
             for rule in survey.rules
             if node.rankings[rule]["tiers"] != (survey.common(rule) or {})["tiers"]
         )
-        notes.insert(0, f"its {rule}: {_short(node.tiers(rule))}")
+        notes.insert(0, f"its {rule}: {short_ranking(node.tiers(rule))}")
     voters = node.rankings[survey.rules[0]]["voters"]
     state = node.state.replace("_", " ")
     return node.id, state, str(voters), f"{links.count('up')}/{len(links)}", "; ".join(notes)
-
-
-def _short(tiers: Sequence[Sequence[str]], width: int = 200) -> str:
-    line = ranking_line(tiers) or "none"
-    return line if len(line) <= width else f"{line[:width]}..."
 
 
 def _rows(survey: Survey) -> list[tuple[str, ...]]:
@@ -168,8 +163,8 @@ def _conclusion(survey: Survey) -> list[str]:
     lines = []
     for rule in survey.rules:
         if report := survey.common(rule):
-            lines += [f"{rule}: {_short(report['tiers'])}", f"  {verdict(report)}"]
-    return [printable(line) for line in (*lines, survey.summary())]
+            lines += result_lines(report)
+    return [*lines, printable(survey.summary())]
 
 
 def _screen(survey: Survey, most_rows: int) -> RenderableType:

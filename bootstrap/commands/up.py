@@ -18,7 +18,8 @@ from bootstrap import example
 from bootstrap.commands import Subparsers
 from bootstrap.commands.options import positive, seconds
 from bootstrap.graphs import GRAPHS
-from bootstrap.terminal import CommandError, note, plural, print_ranking, progress
+from bootstrap.items import ITEMS_HELP, read_items
+from bootstrap.terminal import CommandError, note, plural, print_ranking, progress, result_lines
 from node.errors import InputError
 from node.ranking.names import printable
 
@@ -35,7 +36,8 @@ examples:
 """
 
 # These describe a cluster, and a folder has already done that.
-_SHAPE = ("nodes", "graph", "rules", "algorithm", "stop_at", "seed", "base_port")
+_SHAPE = ("items", "nodes", "graph", "rules", "algorithm", "stop_at", "seed", "base_port")
+_WATCH_SECONDS = 1.0
 
 
 def register(subparsers: Subparsers) -> None:
@@ -49,7 +51,7 @@ def register(subparsers: Subparsers) -> None:
     parser.set_defaults(run=run)
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
-        "folder", nargs="?", type=Path, metavar="DIR", help="a folder from `rankmesh init`"
+        "folder", nargs="?", type=Path, metavar="DIR", help="a cluster folder or a topology file"
     )
     source.add_argument(
         "--ballots", type=Path, metavar="FILE", help="CSV, PrefLib or text (default: the example)"
@@ -74,6 +76,7 @@ def register(subparsers: Subparsers) -> None:
         help="processes to run the nodes in (default: one a node if few, else one a core)",
     )
     shape = parser.add_argument_group("the cluster, where no DIR describes it")
+    shape.add_argument("--items", metavar="LIST", help=ITEMS_HELP)
     shape.add_argument("--nodes", type=positive, metavar="N", help="take a sample of N ballots")
     shape.add_argument("--graph", metavar="G", help=f"{', '.join(GRAPHS)} (default: the first)")
     shape.add_argument("--rules", metavar="A,B", help="rules, or all (default: borda,copeland)")
@@ -97,6 +100,8 @@ def register(subparsers: Subparsers) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    import asyncio
+
     serving = False
     try:
         with _signals_interrupt(), _cluster(arguments) as cluster:
@@ -104,15 +109,16 @@ def run(arguments: argparse.Namespace) -> int:
             if arguments.until_settled and not voting:
                 raise InputError(f"{cluster.folder / 'ballots'}: no node has a ballot to settle on")
             _start(cluster)
+            shown = {}
             if voting:
-                _settle(cluster, arguments.timeout, arguments.json)
+                shown = _settle(cluster, arguments.timeout, arguments.json)
             else:
                 cluster.begin_gossip()
                 note("No node has a ballot yet. Give one with `rankmesh vote`.")
             if not arguments.until_settled:
                 serving = True
                 _suggest(cluster)
-                _watch(cluster)
+                asyncio.run(_watch(cluster, shown, arguments.json))
     except KeyboardInterrupt:
         note("Stopped every node.")
         # Ctrl-C is how a serving cluster is meant to end. Before that, a script got no result.
@@ -143,7 +149,12 @@ def _cluster(arguments: argparse.Namespace) -> Iterator[LocalCluster]:
     with (_folder if arguments.folder else _ballots)(arguments) as cluster:
         if arguments.interval:
             cluster.timing = replace(cluster.timing, interval=arguments.interval)
-        yield cluster
+        try:
+            yield cluster
+        except KeyboardInterrupt:
+            # A terminal has just echoed "^C".
+            note("\nStopping..." if sys.stderr.isatty() else "Stopping...")
+            raise
 
 
 def _shape(arguments: argparse.Namespace) -> Json:
@@ -151,19 +162,19 @@ def _shape(arguments: argparse.Namespace) -> Json:
 
 
 def _folder(arguments: argparse.Namespace) -> AbstractContextManager[LocalCluster]:
-    from bootstrap.launch.cluster import from_folder
+    from bootstrap.launch.cluster import from_topology
 
-    folder = arguments.folder
-    if folder.is_file() and folder.name == "topology.toml":
-        folder = folder.parent
-    if folder.is_file():
-        raise InputError(f"{folder} is a file, not a cluster folder; did you mean --ballots?")
+    path = arguments.folder
+    if not path.is_file():
+        path /= "topology.toml"
+    elif path.suffix.lower() != ".toml":
+        raise InputError(f"{path} is a file, not a cluster folder; did you mean --ballots?")
     for key in _shape(arguments):
         raise InputError(
-            f"--{key.replace('_', '-')} cannot go with a folder, since {folder / 'topology.toml'}"
-            " describes the cluster. Edit that file, or use --ballots."
+            f"--{key.replace('_', '-')} cannot go with a folder, since {path} describes the"
+            " cluster. Edit that file, or use --ballots."
         )
-    return from_folder(folder, processes=arguments.processes)
+    return from_topology(path, processes=arguments.processes)
 
 
 def _ballots(arguments: argparse.Namespace) -> AbstractContextManager[LocalCluster]:
@@ -175,6 +186,7 @@ def _ballots(arguments: argparse.Namespace) -> AbstractContextManager[LocalClust
         shape["rules"] = [rule.strip() for rule in shape["rules"].split(",") if rule.strip()]
     profile = load_profile(
         arguments.ballots or example.BALLOTS,
+        items=read_items(shape.pop("items", None)),
         nodes=shape.pop("nodes", None),
         seed=shape.get("seed", 0),
     )
@@ -196,7 +208,8 @@ def _distance(report: Json) -> str:
     return f"error {report['error_bound']:.2g}, radius {report['stability_radius']:.2g}"
 
 
-def _settle(cluster: LocalCluster, timeout: float | None, as_json: bool) -> None:
+def _settle(cluster: LocalCluster, timeout: float | None, as_json: bool) -> dict[str, Json]:
+    """Wait, then print and return one node's report under each rule."""
     count = len(cluster.urls)
     started = time.monotonic()
     with progress(f"Settling by {cluster.topology.plan.algorithm} gossip", count) as advance:
@@ -211,6 +224,7 @@ def _settle(cluster: LocalCluster, timeout: float | None, as_json: bool) -> None
             print()
             print_ranking(report)
     sys.stdout.flush()
+    return first
 
 
 def _suggest(cluster: LocalCluster) -> None:
@@ -231,13 +245,25 @@ def _suggest(cluster: LocalCluster) -> None:
     note(f"\nOpen {url}/ in a browser, or try in another terminal:")
     for command in commands:
         note(f"  {printable(shlex.join(command))}")
-    note(f"\nLogs are in {cluster.children.logs}. Ctrl-C stops the cluster.")
+    note(f"\nLogs are in {cluster.children.logs}.")
+    note("New results appear below. Ctrl-C stops the cluster.")
 
 
-def _watch(cluster: LocalCluster) -> None:
-    """Report each process that ends. The rest go on, since surviving that is their job."""
-    while cluster.children.running:
-        time.sleep(0.25)
-        for child in cluster.children.take_dead():
-            note(f"Warning: {child.obituary()}")
+async def _watch(cluster: LocalCluster, shown: dict[str, Json], as_json: bool) -> None:
+    """Report each new result, and each process that ends. Surviving that is the others' job."""
+    import asyncio
+
+    from bootstrap.client import Client
+    from bootstrap.launch.following import Follower
+
+    rules = cluster.rules[:1] if as_json else cluster.rules
+    follower = Follower(list(cluster.urls.values()), rules, shown)
+    async with Client(cluster.ca_file) as client:
+        while cluster.children.running:
+            await asyncio.sleep(_WATCH_SECONDS)
+            for child in cluster.children.take_dead():
+                note(f"Warning: {child.obituary()}")
+            for report in await follower.news(client):
+                lines = [json.dumps(report)] if as_json else result_lines(report)
+                print(*lines, sep="\n", flush=True)
     raise CommandError("no node is left running")

@@ -5,7 +5,10 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import sys
 import time
+from collections.abc import Sequence
+from contextlib import suppress
 from http import HTTPStatus
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -41,12 +44,10 @@ def register(subparsers: Subparsers) -> None:
     )
     parser.set_defaults(run=run)
     parser.add_argument("url", metavar="URL", help="the node")
+    # With nargs="?", Python 3.11 refuses a ballot that an option parts from the URL.
     parser.add_argument(
-        "ballot",
-        nargs="?",
-        metavar="BALLOT",
-        help='best first; "=" ties; items left out share last place',
-    )
+        "ballot", metavar="[BALLOT]", help='best first; "=" ties; items left out share last place'
+    ).required = False
     parser.add_argument("--withdraw", action="store_true", help="leave the node with no ballot")
     parser.add_argument("--wait", action="store_true", help="wait for the new result and show it")
     parser.add_argument("--rule", metavar="R", help="the rule to wait for (default: the first)")
@@ -91,6 +92,8 @@ async def _vote(arguments: argparse.Namespace) -> None:
         status = await client.call("GET", url, "/status")
         if arguments.rule:
             served_rule(arguments.rule, status["rules"])
+        if arguments.ballot is not None:
+            _refuse_unquoted(status["items"])
         ballot = await _send(client, url, arguments)
         if arguments.withdraw or ballot["text"] is None:
             sentence = f"{status['id']} has no ballot, and only relays."
@@ -106,6 +109,20 @@ async def _vote(arguments: argparse.Namespace) -> None:
         print(json.dumps(report))
     else:
         print_ranking(report)
+
+
+def _refuse_unquoted(items: Sequence[str]) -> None:
+    """Unquoted, `a > b` is the valid ballot `a`, with stdout sent to a file named `b`."""
+    for item in items:
+        with suppress(OSError, ValueError):
+            if os.path.samestat(os.fstat(sys.stdout.fileno()), Path(item).stat()):
+                break
+    else:
+        return
+    raise InputError(
+        f'the ballot was not changed: the shell took "> {item}" for a redirection, and made a'
+        " file of that name. Put the whole ballot in quotes."
+    )
 
 
 async def _send(client: Client, url: str, arguments: argparse.Namespace) -> Json:

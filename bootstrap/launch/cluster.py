@@ -28,6 +28,8 @@ from bootstrap.launch.settling import Reports, all_settled
 from bootstrap.terminal import CommandError
 from node.errors import InputError
 from node.gossip.plan import Timing
+from node.ranking.names import did_you_mean
+from node.textfile import read_ballot_file
 from node.topology import DEFAULT_RULES, Topology, load_topology
 
 _WATCH_SECONDS = 0.1
@@ -38,13 +40,14 @@ class LocalCluster:
 
     def __init__(
         self,
-        folder: Path,
+        topology_file: Path,
         topology: Topology,
         children: Children,
         timing: Timing | None = None,
         processes: int | None = None,
     ) -> None:
-        self.folder = folder.resolve()
+        self.topology_file = topology_file.absolute()
+        self.folder = self.topology_file.parent
         self.topology = topology
         self.urls = topology.urls
         self.rules = topology.plan.election.rules
@@ -70,7 +73,7 @@ class LocalCluster:
         """One node's settings, by the names of `Settings`."""
         values = {
             "id": name,
-            "topology": self.folder / "topology.toml",
+            "topology": self.topology_file,
             "ballot_file": self.ballot_file(name),
             "secret_file": self._existing("keys/cluster.key"),
             "token_file": self.token_file,
@@ -180,12 +183,22 @@ def _is_loopback(host: str) -> bool:
         return False
 
 
+def _check_ballots(folder: Path, topology: Topology) -> None:
+    """Refuse a bad ballot, or one that no node would read, before any process starts."""
+    files = {f"{name}.txt" for name in topology.urls}
+    for path in sorted(folder.glob("*.[tT][xX][tT]")):
+        if path.name in files:
+            read_ballot_file(path, topology.plan.election.items)
+        elif not path.name.startswith("."):
+            hint = did_you_mean(path.name, sorted(files))
+            raise InputError(f"{path}: no node reads a ballot file of this name{hint}")
+
+
 @contextmanager
-def from_folder(
-    folder: Path, *, timing: Timing | None = None, processes: int | None = None
+def from_topology(
+    path: Path, *, timing: Timing | None = None, processes: int | None = None
 ) -> Iterator[LocalCluster]:
-    """The cluster in a folder that `rankmesh init` wrote, with its keys and certificates."""
-    path = folder / "topology.toml"
+    """The cluster of a topology file, with the ballots, keys and certificates beside it."""
     topology = load_topology(path)
     for name, url in topology.urls.items():
         if not _is_loopback(ports.address_of(url)[0]):
@@ -193,9 +206,10 @@ def from_folder(
                 f"{path}: node {name} is at {url}, and `up` runs only clusters on 127.0.0.1 or"
                 " [::1]. Start rankmesh-node on each host instead."
             )
+    _check_ballots(path.parent / "ballots", topology)
     ports.check_free(topology.urls, f"Stop what is using it, or change the port in {path}.")
     with closing(Children()) as children:
-        yield LocalCluster(folder, topology, children, timing, processes)
+        yield LocalCluster(path, topology, children, timing, processes)
 
 
 @contextmanager
@@ -231,4 +245,4 @@ def from_ballots(
             keys=keys,
         )
         ports.check_free(topology.urls, "Choose another --base-port, or leave it out.")
-        yield LocalCluster(folder, topology, children, timing, processes)
+        yield LocalCluster(folder / "topology.toml", topology, children, timing, processes)

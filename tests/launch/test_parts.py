@@ -2,7 +2,9 @@ import socket
 
 import pytest
 
-from bootstrap.launch import capacity, ports
+from bootstrap.client import NodeError
+from bootstrap.launch import capacity, ports, settling
+from bootstrap.launch.following import Follower
 from bootstrap.launch.settling import all_settled
 from bootstrap.terminal import CommandError
 from tests.support.launcher import spare_ports
@@ -55,8 +57,12 @@ class Scripted:
     def __init__(self, **answers):
         self.answers = answers
 
-    async def ranking(self, url, rule, wait):
+    async def ranking(self, url, rule, wait=0):
+        if url not in self.answers:
+            raise NodeError(url, "connection refused")
         script = self.answers[url]
+        if isinstance(script[0], NodeError):
+            raise script.pop(0)
         settled = {"state": "settled", "settled": True, "missing": [], "voters": 2}
         return settled | {"tiers": [["x"], ["y"]]} | (script.pop(0) if script[1:] else script[0])
 
@@ -80,3 +86,18 @@ async def test_a_result_without_every_node_is_waited_out():
     early = {"missing": ["c"], "voters": 1}
     reports = await all_settled(Scripted(a=[early, {}], b=[early, {}]), URLS, ["borda"])
     assert [report["borda"]["missing"] for report in reports.values()] == [[], []]
+
+
+async def test_each_new_result_is_news_once_even_after_the_first_node_dies():
+    flipped = {"tiers": [["y"], ["x"]]}
+    client = Scripted(b=[{}, flipped | {"state": "converging"}, flipped])
+    follower = Follower(["a", "b"], ["borda"], {"borda": await client.ranking("b", "borda")})
+    assert [len(await follower.news(client)) for _ in range(4)] == [0, 0, 1, 0]
+
+
+async def test_an_overloaded_node_is_waited_for_and_a_broken_one_is_not(monkeypatch):
+    monkeypatch.setattr(settling, "_PAUSE_SECONDS", 0)
+    overloaded = Scripted(a=[*[NodeError("a", "too slow", 408)] * 30, {}], b=[{}])
+    assert (await all_settled(overloaded, URLS, ["borda"]))["a"]["borda"]["settled"]
+    with pytest.raises(NodeError, match="connection refused"):
+        await all_settled(Scripted(a=[{}]), URLS, ["borda"])

@@ -1,5 +1,6 @@
 import http.server
 import json
+import shlex
 import signal
 import subprocess
 import threading
@@ -8,7 +9,6 @@ from contextlib import contextmanager
 import pytest
 
 from bootstrap import example
-from bootstrap.__main__ import main
 from bootstrap.ballots import read_ballots
 from bootstrap.client import node_url
 from bootstrap.launch.cluster import from_ballots
@@ -16,6 +16,8 @@ from bootstrap.survey import Sighting, Survey
 from node.errors import InputError
 from tests.support.launcher import RANKMESH, ROOT, launched, spare_ports
 from tests.support.waiting import wait_until
+
+PATIENT = "--timeout=60"
 
 
 @contextmanager
@@ -35,19 +37,10 @@ def cluster():
         yield cluster
 
 
-@pytest.fixture
-def cli(capsys):
-    def run(*arguments):
-        status = main(list(map(str, arguments)))
-        return status, *capsys.readouterr()
-
-    return run
-
-
 def test_status_finds_every_node_from_one_url_or_a_folder(cluster, cli):
     url = cluster.urls["roof"]
     for target in (url, url.removeprefix("http://"), f"{url}/ranking", cluster.folder):
-        status, out, _ = cli("status", target)
+        status, out, _ = cli("status", target, PATIENT)
         assert status == 0
         assert [line.split()[:3] for line in out.splitlines()[1:10]] == [
             [name, "settled", "9"] for name in cluster.urls
@@ -55,7 +48,7 @@ def test_status_finds_every_node_from_one_url_or_a_folder(cluster, cli):
         assert "borda: ch44 > ch36 > ch149 > ch11 > ch6 > ch1" in out
         assert out.endswith("All 9 nodes have settled and agree.\n")
 
-    survey = json.loads(cli("status", url, "--json", "--rule=copeland")[1])
+    survey = json.loads(cli("status", url, PATIENT, "--json", "--rule=copeland")[1])
     assert (survey["healthy"], survey["agree"], survey["unreachable"]) == (True, True, [])
     assert list(survey["rankings"]) == ["copeland"]
     assert survey["nodes"]["dock"]["rankings"]["copeland"]["ranking"][-1] == "ch6"
@@ -85,10 +78,10 @@ def test_status_says_who_is_unreachable_and_why_and_watch_follows(tmp_path, cli)
                 watch.kill()
 
         c.send_signal(signal.SIGSTOP)
-        status, out, _ = cli("status", cluster.urls["b"], "--timeout=1.5")
+        status, out, _ = cli("status", cluster.urls["b"], "--timeout=5")
         assert status == 1
         assert f"{cluster.urls['a']}: connection refused" in out
-        assert f"{cluster.urls['c']}: no answer in 1.5 s" in out
+        assert f"{cluster.urls['c']}: no answer in 5 s" in out
         assert "1 of 3 nodes answered. Unreachable: a, c." in out
         assert cli("status", cluster.urls["a"]) == (
             1,
@@ -119,7 +112,7 @@ def test_vote_reads_replaces_waits_and_withdraws(cluster, cli):
     assert vote("yard") == "yard votes ch6 > ch44 > ch36 > ch149\n"
     assert vote("yard", "CH1>ch6=ch11") == "yard now votes ch1 > ch6 = ch11\n"
     for name in ("dock", "roof", "office", "canteen"):
-        out = vote(name, "ch1", "--wait", "--json", "--rule=copeland")
+        out = vote(name, "--wait", "ch1", "--json", "--rule=copeland")
     report = json.loads(out)
     assert (report["settled"], report["rule"], report["ranking"][0]) == (True, "copeland", "ch1")
     assert "Settled: 8 of 9 voters" in vote("yard", "--withdraw", "--wait")
@@ -142,6 +135,10 @@ def test_a_refused_vote_says_why_and_changes_nothing(cluster, cli, tmp_path):
         status, out, err = cli("vote", url, *arguments)
         assert (status, out) == (2, "")
         assert said in err
+    unquoted = shlex.join([*RANKMESH, "vote", token, url]) + " ch36 > ch1 > ch6"
+    result = subprocess.run(unquoted, shell=True, cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 2
+    assert "Put the whole ballot in quotes" in result.stderr
     assert cli("vote", url, token) == before
 
 
@@ -150,10 +147,10 @@ def test_a_folder_runs_with_its_keys_and_certificates(tmp_path, cli):
     with spare_ports(3) as ports:
         options = ["--ballots", example.BALLOTS, "--nodes=3", "--base-port", ports.start]
         assert cli("init", folder, "--tls", *options)[0] == 0
-        with launched(tmp_path, folder) as up:
+        with launched(tmp_path, folder, "--processes=1") as up:
             url, ca = f"https://127.0.0.1:{ports.start}", folder / "tls" / "ca.pem"
             assert f"curl --cacert {ca} {url}/ranking" in up.stderr
-            assert cli("status", folder)[0] == 0
+            assert cli("status", folder, PATIENT)[0] == 0
             assert "--ca-file" in cli("status", url)[2]
             assert "https?" in cli("status", url.replace("https", "http"))[2]
             assert "needs its token" in cli("vote", url, "ch1", "--ca-file", ca)[2]

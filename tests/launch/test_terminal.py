@@ -1,5 +1,6 @@
 import os
 import pty
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -79,8 +80,9 @@ def test_each_command_has_a_version_an_example_and_docs_for_every_option(command
     assert output("--version") == f"rankmesh {__version__}\n"
     usage, _, rest = output("--help").partition("\n\n")
     assert f"  rankmesh {command} " in rest
-    manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
-    section = manual.partition(f"## `rankmesh {command}`")[2].partition("\n## ")[0]
+    page = "commands.md" if command in ("up", "status", "vote") else "files.md"
+    manual = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    section = re.split(rf"## `?rankmesh {command}`?\n", manual)[1].partition("\n## ")[0]
     flags = {word.strip("[]()") for word in usage.split() if word.lstrip("[(").startswith("--")}
     assert [flag for flag in flags - {"--version"} if f"`{flag}" not in section] == []
 

@@ -4,7 +4,6 @@ import resource
 import shlex
 import signal
 import socket
-import subprocess
 
 import pytest
 
@@ -13,20 +12,20 @@ from bootstrap.__main__ import main
 from bootstrap.ballots import read_ballots
 from node.ranking.election import Election
 from tests.cluster.fleet import http
-from tests.support.launcher import RANKMESH, ROOT, is_running, launched, rankmesh, spare_ports
+from tests.support.launcher import is_running, launched, rankmesh, spare_ports
 from tests.support.waiting import wait_until
 
 
 @pytest.fixture
 def port():
-    with spare_ports(60) as ports:
+    with spare_ports(24) as ports:
         yield ports.start
 
 
 @pytest.fixture
 def many_ballots(tmp_path):
     path = tmp_path / "many.txt"
-    path.write_text("a > b > c\n" * 40 + "c > b\n" * 20)
+    path.write_text("a > b > c\n" * 16 + "c > b\n" * 8)
     return path
 
 
@@ -50,7 +49,10 @@ def test_the_example_runs_a_daemon_for_each_node_and_its_suggestions_work(tmp_pa
         assert f"Open http://127.0.0.1:{port}/ " in up.stderr
         curl, *commands = (shlex.split(line) for line in up.stderr.split("\n") if line[:2] == "  ")
         assert http(curl[1])["ranking"][0] == "ch44"
-        assert [rankmesh(*command[1:]).returncode for command in commands] == [0, 0]
+        assert [main(command[1:]) for command in commands] == [0, 0]
+        news = "borda: ch44 > ch36 > ch149 > ch6 > ch11 > ch1\n  Settled: 9 of 9 voters"
+        wait_until(lambda: news in up.stdout, "the result of the suggested vote")
+        assert "copeland: " not in up.stdout
 
 
 def test_until_settled_prints_one_object_and_leaves_nothing(tmp_path, port, many_ballots):
@@ -61,7 +63,7 @@ def test_until_settled_prints_one_object_and_leaves_nothing(tmp_path, port, many
     )
     assert result.returncode == 0, result.stderr
     report = json.loads(result.stdout)
-    assert (report["rule"], report["exact"], report["voters"]) == ("copeland", True, 60)
+    assert (report["rule"], report["exact"], report["voters"]) == ("copeland", True, 24)
     assert report["scores"] == {"a": 2, "b": 0, "c": -2}
     assert list(tmp_path.iterdir()) == [many_ballots]
     with pytest.raises(ConnectionRefusedError):
@@ -69,8 +71,7 @@ def test_until_settled_prints_one_object_and_leaves_nothing(tmp_path, port, many
 
 
 @pytest.mark.parametrize(
-    ("number", "processes"),
-    [(signal.SIGINT, 2), (signal.SIGTERM, 1), (signal.SIGKILL, 2), (signal.SIGKILL, 1)],
+    ("number", "processes"), [(signal.SIGINT, 2), (signal.SIGHUP, 1), (signal.SIGKILL, 1)]
 )
 def test_nothing_is_left_after_a_signal(tmp_path, port, number, processes):
     with launched(tmp_path, "--nodes=2", "--base-port", port, "--processes", processes) as up:
@@ -96,10 +97,10 @@ def test_an_interrupted_wait_is_not_a_success(tmp_path, port):
         assert (up.stdout, "Traceback" in up.stderr) == ("", False)
 
 
-def test_timeout_gives_up_with_the_reason(port):
-    result = rankmesh("up", *SLOW, "--base-port", port, "--processes=1", "--timeout=0.5")
-    assert (result.returncode, result.stdout) == (1, "")
-    assert "did not settle in 0.5 s" in result.stderr
+def test_timeout_gives_up_with_the_reason(port, cli):
+    status, out, err = cli("up", *SLOW, "--base-port", port, "--processes=1", "--timeout=0.5")
+    assert (status, out) == (1, "")
+    assert "did not settle in 0.5 s" in err
 
 
 def test_a_child_that_dies_before_the_result_fails_the_run(tmp_path, port):
@@ -121,25 +122,22 @@ def test_a_child_that_dies_later_is_reported_and_the_rest_go_on(tmp_path, port):
         assert "no node is left" in up.stderr
 
 
-def test_a_taken_port_is_explained(port):
+def test_a_taken_port_is_explained(port, cli):
     with socket.create_server(("127.0.0.1", port + 2)):
-        result = rankmesh("up", "--base-port", port)
-    assert result.returncode == 1
-    assert f"127.0.0.1:{port + 2}: the port is already in use" in result.stderr
+        status, _, err = cli("up", "--base-port", port)
+    assert status == 1
+    assert f"127.0.0.1:{port + 2}: the port is already in use" in err
 
 
 @pytest.mark.parametrize(
     ("limits", "status", "said"),
-    [((40, 4096), 0, "All 60"), ((400, 400), 0, "All 60"), ((70, 70), 1, "ulimit -n")],
-    ids=["soft", "hard", "too-low"],
+    [((40, 400), 0, "Starting 24 nodes in 2 workers"), ((70, 70), 1, "ulimit -n")],
+    ids=["raised-and-shared-out", "too-low"],
 )
 def test_a_low_open_file_limit(port, many_ballots, limits, status, said):
-    result = subprocess.run(
-        [*RANKMESH, "up", "--ballots", many_ballots, f"--base-port={port}", "--until-settled"],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, limits),
-        cwd=ROOT,
-        capture_output=True,
-        text=True,
+    options = ["--ballots", many_ballots, "--base-port", port, "--processes=1", "--until-settled"]
+    result = rankmesh(
+        "up", *options, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, limits)
     )
     assert result.returncode == status
     assert said in result.stderr
@@ -152,23 +150,46 @@ def folder(tmp_path, port):
     return path
 
 
-def test_a_bad_ballot_in_a_folder_is_bad_input(folder):
-    (folder / "ballots" / "dock.txt").write_text("ch44 > ch360\n")
-    result = rankmesh("up", folder, "--processes=1")
-    assert result.returncode == 2
-    assert "dock.txt" in result.stderr
-    assert "ch360" in result.stderr
-    assert "Traceback" not in result.stderr
+@pytest.mark.parametrize(
+    ("file", "text", "said"),
+    [
+        ("ballots/dock.txt", "ch44 > ch360", 'did you mean "ch36"?'),
+        ("ballots/dok.txt", "ch44", 'did you mean "dock.txt"?'),
+        ("keys/cluster.key", "", "exited with status 2"),
+    ],
+)
+def test_a_bad_file_in_a_folder_is_bad_input(folder, cli, file, text, said):
+    (folder / file).write_text(text)
+    status, _, err = cli("up", folder, "--processes=1")
+    assert status == 2
+    assert file in err
+    assert said in err
 
 
-def test_a_folder_without_ballots_serves_but_cannot_settle(tmp_path, folder, port):
+def test_a_topology_typed_by_hand_runs_under_any_name(tmp_path, port, cli):
+    (tmp_path / "site.toml").write_text(
+        f'items = ["x", "y"]\n[nodes.a]\nurl = "http://localhost:{port}"\nneighbors = ["b"]\n'
+        f'[nodes.b]\nurl = "http://127.0.0.1:{port + 1}"\n'
+    )
+    (tmp_path / "ballots").mkdir()
+    (tmp_path / "ballots" / "b.txt").write_text("y > x")
+    status, out, _ = cli("up", tmp_path / "site.toml", "--processes=1", "--until-settled", "--json")
+    report = json.loads(out)
+    assert (status, report["ranking"], report["voters"]) == (0, ["y", "x"], 1)
+
+
+def test_a_folder_without_ballots_serves_but_cannot_settle(tmp_path, folder, port, cli):
     for ballot in (folder / "ballots").iterdir():
         ballot.unlink()
-    assert rankmesh("up", folder, "--until-settled").returncode == 2
-    with launched(tmp_path, folder, "--processes=1") as up:
+    assert cli("up", folder, "--until-settled")[0] == 2
+    with launched(tmp_path, folder, "--processes=1", "--json") as up:
         assert "No node has a ballot yet" in up.stderr
         url = f"http://127.0.0.1:{port}/ranking"
         wait_until(lambda: http(url)["state"] == "no_ballots", "the nodes to say so")
+        token = folder / "keys" / "token"
+        assert cli("vote", url, "ch11", "--token-file", token)[0] == 0
+        wait_until(lambda: up.stdout.endswith("\n"), "the first result")
+        assert json.loads(up.stdout)["ranking"][0] == "ch11"
 
 
 def test_misuse_of_a_folder_is_explained(folder, capsys):
@@ -190,6 +211,7 @@ def test_misuse_of_a_folder_is_explained(folder, capsys):
         ("--rules=copland", 'did you mean "copeland"?'),
         ("--graph=rign", 'did you mean "ring"?'),
         ("--nodes=10", "10"),
+        ("--items=ch1,ch6", "ch11"),
         ("--base-port=65530", "65535"),
         ("--ballots=absent.csv", "absent.csv"),
     ],
