@@ -106,6 +106,7 @@ def test_the_verdict_says_what_is_wrong_as_nodes_come_and_go(tmp_path, visit):
 
         cluster.start("a", dead_after=2)
         says(page, "Cannot settle: only 1 of 3 nodes in reach")
+        expect(page.locator("#problems")).to_contain_text("link to b is not working")
         expect(page.locator("#outage")).to_be_hidden()
         holds(page, ["1 ch6", "2 ch11", "3 ch1"])
 
@@ -173,3 +174,32 @@ def test_a_long_ranking_can_be_searched_and_compared_in_parts(tmp_path, visit):
         page.locator("#unranked-find").fill("zur")
         button(page, "Rank Zürich").click()
         holds(page, ["1 site-2", "2 site-1", "3 Zürich"])
+
+
+def test_the_page_works_under_a_proxys_prefix_and_without_the_stream(tmp_path, visit):
+    with Processes(tmp_path, ITEMS, {"solo": "ch6"}) as cluster:
+        cluster.start()
+        url = cluster.urls["solo"]
+        page = visit(url)
+        page.goto("about:blank")
+        outside = []
+
+        def proxy(route):
+            path = route.request.url.removeprefix(url)
+            if not path.startswith("/site/"):
+                outside.append(path)
+            if path.startswith("/site/events"):
+                return route.abort()
+            answer = cluster.get("solo", path.removeprefix("/site"))
+            return route.fulfill(
+                status=answer.status, headers=dict(answer.headers), body=answer.body
+            )
+
+        page.route("**/*", proxy)
+        page.goto(url + "/site/")
+        ranks(page, ["ch6", "ch1", "ch11"])
+        cluster.request("solo", "PUT", "/ballot", "ch11")
+        ranks(page, ["ch11", "ch1", "ch6"])
+        holds(page, ["1 ch11"])
+        page.close()
+        assert outside == []

@@ -15,8 +15,9 @@ BEARER = {"Authorization": f"Bearer {TOKEN}"}
 @pytest.fixture(scope="module")
 def running(browser, tmp_path_factory):
     with Processes(tmp_path_factory.mktemp("voting"), ITEMS, BALLOTS) as cluster:
+        cluster.spawn("locked", token_file=cluster.secret("token", TOKEN))
         cluster.start("north", "south")
-        cluster.start("locked", token_file=cluster.secret("token", TOKEN))
+        cluster.settled("north", voters=3)
         yield cluster
 
 

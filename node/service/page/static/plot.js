@@ -7,6 +7,7 @@ import { duration, figure } from "./words.js";
 const MARGIN = { top: 10, right: 14, bottom: 38, left: 60 };
 const SHELF = 26;
 const LEAD_IN = 0.12;
+const FLAG_WIDTH = 50;
 const MOST_DOTS = 60;
 
 function valueScale(run, top, bottom) {
@@ -30,12 +31,12 @@ function timeScale(run, left, right) {
   const start = run[0].time;
   const span = run.at(-1).time - start;
   if (span < 0.001) return { x: () => (left + right) / 2, ticks: [] };
-  const rough = span / Math.max(2, (right - left) / 80);
+  const rough = span / Math.max(3, (right - left) / 90);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = Math.max(0.001, power * [1, 2, 5, 10].find((size) => size * power >= rough));
   const ticks = Array.from({ length: Math.floor(span / step) + 1 }, (_, at) => at * step);
   const origin = left + LEAD_IN * (right - left);
-  return { x: (time) => origin + ((time - start) / span) * (right - origin - 10), ticks };
+  return { x: (time) => origin + ((time - start) / span) * (right - origin - FLAG_WIDTH), ticks };
 }
 
 const label = (x, y, anchor, text, kind = "tick") =>
@@ -76,13 +77,8 @@ export function drawPlot(run, width, height, summary) {
 
   // The audit from which the run stayed settled.
   const proof = run[run.findLastIndex((audit) => !audit.settled) + 1];
-  const flag = (audit) => {
-    const late = x(audit.time) > right - 60;
-    const at = y(audit.error_bound);
-    // The line comes down from the upper left, which leaves the other corners clear.
-    if (!late) return label(x(audit.time) + 9, at - 9, "start", "proven", "flag");
-    return label(x(audit.time) - 12, at + (at > bottom - 18 ? -7 : 16), "end", "proven", "flag");
-  };
+  // The line comes down from the upper left, which leaves the upper right clear.
+  const flag = (audit) => label(x(audit.time) + 8, y(audit.error_bound) - 8, "start", "proven", "flag");
 
   const across = run.length > MOST_DOTS ? "time" : "time; each dot is an audit";
   const [firstX, firstY] = [x(start), y(run[0].error_bound)];

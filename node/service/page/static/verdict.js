@@ -76,9 +76,10 @@ function problems({ status, report, failures }) {
     Object.keys(status.neighbors).filter((id) => test(status.neighbors[id]));
   const missing = report?.missing ?? [];
   say(missing, "is out of reach and not counted.", "are out of reach and not counted.");
-  for (const id of neighbors((link) => link.state !== "up" && link.last_error)
-    .filter((id) => !missing.includes(id))
-    .slice(0, 3)) {
+  // Once the cluster has settled without a node, why its link fails is a detail.
+  const matters = (id) => !(report?.settled && missing.includes(id));
+  const failing = neighbors((link) => link.state !== "up" && link.last_error && !link.other_members);
+  for (const id of failing.filter(matters).slice(0, 3)) {
     found.push(`The link to ${isolate(id)} is not working: ${status.neighbors[id].last_error}`);
   }
   say(
