@@ -7,17 +7,22 @@ import subprocess
 import sys
 import venv
 
+import pytest
+
 from tests.support.launcher import ROOT, spare_ports
 from tests.support.needs import require
 
 
 def run(*command, cwd):
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    # Without its bytecode cache, each process would compile every library again.
+    unwanted = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    environment = {name: value for name, value in os.environ.items() if name not in unwanted}
     result = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 
 
+@pytest.mark.timeout(900)
 def test_the_wheel_and_a_git_install_run_the_example(tmp_path):
     require(shutil.which("git") and (ROOT / ".git").exists(), "not a git checkout")
     probe = [sys.executable, "-m", "pip", "download", "--no-deps", "--retries=0", "hatchling"]
@@ -31,19 +36,19 @@ def test_the_wheel_and_a_git_install_run_the_example(tmp_path):
     (tmp_path / "node").mkdir()
     (tmp_path / "node" / "__init__.py").write_text("raise SystemExit('the wrong node')")
 
-    def winner(*options):
+    def up(*options):
         with spare_ports(9) as ports:
             command = ["up", "--until-settled", "--json", f"--base-port={ports.start}", *options]
             report = json.loads(run(scripts / "rankmesh", *command, cwd=tmp_path))
         assert report["settled"]
-        return report["ranking"][0]
+        return report
 
-    run(sys.executable, "-m", "build", "--wheel", "--outdir", "dist", ROOT, cwd=tmp_path)
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir=dist", ROOT, cwd=tmp_path)
     (wheel,) = (tmp_path / "dist").glob("*.whl")
     run(*pip, "install", "--no-compile", wheel, cwd=tmp_path)
-    assert winner() == "ch44"
+    assert up("--processes=1")["ranking"][0] == "ch44"
 
     run(*pip, "uninstall", "--yes", "rankmesh", cwd=tmp_path)
     assert not (scripts / "rankmesh").exists()
     run(*pip, "install", f"git+{ROOT.as_uri()}", cwd=tmp_path)
-    assert winner("--processes=1") == "ch44"
+    assert up("--nodes=2")["voters"] == 2

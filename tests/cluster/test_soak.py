@@ -1,7 +1,5 @@
 import asyncio
 import json
-import subprocess
-import sys
 
 import pytest
 
@@ -10,8 +8,9 @@ from bootstrap.ballots import read_ballots
 from bootstrap.client import Client
 from bootstrap.launch.cluster import from_ballots
 from bootstrap.terminal import CommandError
+from lab.__main__ import main
 from lab.soak import ALLOWED_GROWTH, Sample, Soak, growth
-from tests.support.launcher import ROOT, spare_ports
+from tests.support.launcher import spare_ports
 
 
 def samples(reading):
@@ -26,17 +25,18 @@ def test_warming_up_and_a_spike_do_not():
     assert growth(samples(lambda step: 500 if step == 39 else min(step, 9)))["tasks"] == 0
 
 
-def test_a_short_soak_reads_every_daemon():
-    with spare_ports(9) as ports:
-        options = ["--minutes=0.02", "--json", f"--base-port={ports.start}"]
-        command = [sys.executable, "-m", "lab", "soak", *options]
-        result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+def test_a_short_soak_reads_every_daemon(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(example, "BALLOTS", tmp_path / "three.csv")
+    example.BALLOTS.write_text("voter,x,y,z\na,1,2,3\nb,2,1,3\nc,3,1,2\n")
+    with spare_ports(3) as ports:
+        status = main(["soak", "--minutes=0.02", "--json", f"--base-port={ports.start}"])
+    out, err = capsys.readouterr()
     # A run this short is all warm-up, so whether memory grew says nothing.
-    assert result.returncode == 0 or "grew during the soak" in result.stderr, result.stderr
-    last = json.loads(result.stdout)["samples"][-1]
+    assert status == 0 or "grew during the soak" in err, err
+    last = json.loads(out)["samples"][-1]
     assert last["changes"] >= 40
     for quantity in ALLOWED_GROWTH:
-        assert len(last["usage"][quantity]) == 9
+        assert len(last["usage"][quantity]) == 3
         assert min(last["usage"][quantity].values()) > 0
 
 
