@@ -114,8 +114,9 @@ def _write_context(context: Path) -> str:
 def _dns_label(node_id: str) -> str:
     plain = unicodedata.normalize("NFKD", node_id).encode("ascii", "ignore").decode().lower()
     label = "-".join(re.findall("[a-z0-9]+", plain))
-    # A resolver reads "7" as an address, and YAML reads "no" as false.
-    if not re.match("[a-z]", label) or re.fullmatch("y|n|yes|no|on|off|true|false|null", label):
+    # A resolver reads "7" as an address, YAML "no" as false, and Compose "x-a" as an extension.
+    special = "y|n|yes|no|on|off|true|false|null|x|x-.*"
+    if not re.match("[a-z]", label) or re.fullmatch(special, label):
         label = f"node-{label}"
     return label[:56].rstrip("-")
 

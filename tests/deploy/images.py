@@ -72,19 +72,20 @@ def import_debian(suite, mirror, packages, tag, configured):
         run("docker", "import", archive, tag)
 
 
-def wheels_for(image):
-    """A folder with the daemon's dependencies, for the Python in `image`."""
+def wheels_for(image, *more):
+    """A folder with the daemon's dependencies and `more`, for the Python in `image`."""
     ask = "import platform; print(platform.python_version(), platform.machine())"
     python, machine = run(
         "docker", "run", "--rm", "--network=none", image, "python3", "-c", ask
     ).split()
-    digest = hashlib.sha256(REQUIREMENTS.read_bytes() + CONSTRAINTS.read_bytes()).hexdigest()[:10]
+    wanted = REQUIREMENTS.read_bytes() + CONSTRAINTS.read_bytes() + " ".join(more).encode()
+    digest = hashlib.sha256(wanted).hexdigest()[:10]
     folder = CACHE / f"wheels-{python}-{machine}-{digest}"
     with one_at_a_time("wheels"):
         if not folder.is_dir():
             draft = CACHE / "draft"
             shutil.rmtree(draft, ignore_errors=True)
-            download_wheels(["--requirement", REQUIREMENTS], python, machine, draft)
+            download_wheels(["--requirement", REQUIREMENTS, *more], python, machine, draft)
             draft.rename(folder)
     return folder
 

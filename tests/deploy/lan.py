@@ -64,7 +64,8 @@ class Lan(contextlib.ExitStack):
             hostname=name,
             network_mode="none",
             cgroupns="private",
-            cap_add=["SYS_ADMIN"],
+            # What systemd has on a real host, and needs in order to confine a service.
+            cap_add=["SYS_ADMIN", "SYS_PTRACE"],
             environment={"container": "docker"},
             tmpfs={"/run": "", "/run/lock": ""},
             volumes=volumes,

@@ -7,7 +7,6 @@ It takes several minutes and root, so the default run leaves it out:
 
 import json
 import os
-import platform
 import re
 import shlex
 import shutil
@@ -18,7 +17,7 @@ import tomllib
 import pytest
 
 from node.ranking.election import Election
-from tests.deploy.images import ROOT, debian_image, download_wheels, run
+from tests.deploy.images import ROOT, debian_image, run, wheels_for
 from tests.deploy.lan import PACKAGES, Lan
 from tests.deploy.stack import await_central_count
 from tests.support.needs import require
@@ -63,9 +62,8 @@ def lan(engine, tmp_path):
     shutil.copytree(ROOT, given / "rankmesh", ignore=unwanted)
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     needed = project["project"]["dependencies"] + project["build-system"]["requires"]
+    shutil.copytree(wheels_for(image, *needed), given / "wheels")
     isolated = ("docker", "run", "--rm", "--network=none", "-v", f"{given}:/given", image)
-    python = run(*isolated, "python3", "--version").split()[1]
-    download_wheels(needed, python, platform.machine(), given / "wheels")
     run(*isolated, "ssh-keygen", "-q", "-N", "", "-t", "ed25519", "-f", "/given/id_ed25519")
     with Lan(engine, image, tmp_path, DELAY_MS, LOSS_PERCENT) as lan:
         lan.build(["desk", *BALLOTS, "shed"], [f"{given}:/given:ro"])

@@ -81,7 +81,7 @@ def test_compose_accepts_the_shipped_file(composer):
 @pytest.mark.parametrize("composer", ["v1", "v2"])
 def test_compose_reads_awkward_ids_as_they_are(composer, tmp_path):
     ids = ["setup", "Setup", "no", "1e3", "7", "a b", "a-b", "é", "東京", "🙂", "x: #y", "{a}=b"]
-    ids += ["$HOME", "${A:?unset}"]
+    ids += ["$HOME", "${A:?unset}", "x", "X"]
     tables = [
         f"[nodes.'{name}']\nurl = 'http://127.0.0.1:{9000 + n}'\nneighbors = ['{ids[n - 1]}']\n"
         for n, name in enumerate(ids)
