@@ -4,6 +4,8 @@ import os
 import shutil
 from urllib.parse import urlsplit
 
+from playwright.sync_api import Error
+
 _FLAGS = [
     # The rule covers addresses as well as names, so nothing else can be dialled.
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
@@ -12,6 +14,8 @@ _FLAGS = [
     "--disable-component-update",
     "--disable-gpu",
 ]
+
+_NETWORK_CHANGED = "net::ERR_NETWORK_CHANGED"
 
 _REPORT_VIOLATIONS = """
 addEventListener("securitypolicyviolation", (event) =>
@@ -29,6 +33,23 @@ def executable():
 
 def launch(playwright):
     return playwright.chromium.launch(executable_path=executable(), args=_FLAGS)
+
+
+def load(page, url):
+    """Chromium aborts every request when an interface changes, as when a container starts."""
+    failures = []
+    page.on("requestfailed", lambda request: failures.append(request.failure))
+    for _ in range(10):
+        failures.clear()
+        try:
+            page.goto(url)
+        except Error as error:
+            if _NETWORK_CHANGED not in error.message:
+                raise
+        else:
+            if _NETWORK_CHANGED not in failures:
+                return
+    raise AssertionError(f"the network kept changing while {url} loaded")
 
 
 def watch(page, url, faults):

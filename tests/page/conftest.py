@@ -37,7 +37,7 @@ def visit(browser, faults):
         context.set_default_timeout(PATIENCE_MS)
         page = context.new_page()
         chromium.watch(page, url, faults)
-        page.goto(url)
+        chromium.load(page, url)
         return page
 
     yield visit

@@ -64,6 +64,14 @@ def test_the_switch_shows_each_rule_as_the_node_reports_it(settled, visit):
     ranks(page, ["ch6", "ch1", "ch11"], ["+2", "−1", "−1"])
 
 
+def test_the_page_loads_again_when_a_file_is_lost(settled, visit):
+    page = visit(settled.urls["a"])
+    page.route("**/plot.js", lambda route: route.abort(), times=1)
+    with page.expect_event("requestfailed", lambda request: request.url.endswith("plot.js")):
+        page.reload()
+    says(page, "Settled")
+
+
 def test_text_is_legible_in_light_and_dark(settled, visit):
     page = visit(settled.urls["a"])
     says(page, "Settled")
