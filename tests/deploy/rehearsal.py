@@ -1,6 +1,6 @@
 """Follow docs/deploy.md word for word, on hosts joined by a slow and lossy network.
 
-It takes several minutes and root, so the default run leaves it out:
+It is slow and needs root, so the default run leaves it out:
 
     pytest -s tests/deploy/rehearsal.py
 """
