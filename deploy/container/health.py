@@ -12,7 +12,9 @@ import sys
 def healthy() -> bool:
     host, _, port = os.environ["RANKMESH_LISTEN"].rpartition(":")
     host = {"0.0.0.0": "127.0.0.1", "[::]": "::1"}.get(host, host.strip("[]"))
-    connection = socket.create_connection((host.encode(), int(port)), timeout=8)
+    # A host given as text would load the IDNA codec.
+    address = (host.encode(), int(port))
+    connection = socket.create_connection(address, timeout=8)  # type: ignore[arg-type]
     if os.environ.get("RANKMESH_TLS_CERT"):
         import ssl
 
