@@ -19,6 +19,7 @@ _PAUSE_TRIPS = 3
 _STALL_INTERVALS = 500
 _LONGEST_STALL_PAUSE = 1.0
 _SHORTEST_RETRY = 0.001
+_LONGEST_RETRY = 10.0
 
 
 class Pacer:
@@ -102,9 +103,8 @@ class Pacer:
         self.release(name, 0.0, now)
         self._used_at.pop(name, None)
         failures = self._failures[name] = min(self._failures.get(name, 0) + 1, 32)
-        wait = min(
-            max(self._timing.interval, _SHORTEST_RETRY) * 2**failures, self._timing.heartbeat
-        )
+        doubled = max(self._timing.interval, _SHORTEST_RETRY) * 2**failures
+        wait = min(doubled, self._timing.heartbeat, _LONGEST_RETRY)
         self.retry_at[name] = now + wait * self._rng.uniform(0.5, 1.0)
 
     def release(self, name: str, stalled_for: float, now: float) -> None:

@@ -39,8 +39,11 @@ class Timing:
 
     @property
     def heartbeat(self) -> float:
-        """Longest silence on a healthy link: a few may be lost before it is dropped."""
-        return min(self.dead_after / 4, 10.0) if self.dead_after else 10.0
+        """Longest silence on a healthy link: a few may be lost before it is dropped.
+
+        The cap keeps idle connections open.
+        """
+        return min(self.dead_after / 4, 45.0) if self.dead_after else 10.0
 
 
 class Plan:

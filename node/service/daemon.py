@@ -25,7 +25,7 @@ from node.service.voter import Voter
 from node.settings import Settings
 from node.topology import Topology, load_topology
 
-# Well over the heartbeat, and under the time for which the other end keeps an idle connection.
+# Over the longest heartbeat, and under the time for which the other end keeps an idle connection.
 _KEEP_ALIVE_SECONDS = 60.0
 _LAST_WRITE_SECONDS = 2.0
 
