@@ -194,7 +194,8 @@ class Schedule:
             twin.running = False
         for name in self._graph:
             if name in network.hosts:
-                network.run(max(0.0, network.hosts[name].paused_until - network.now))
+                while not self._is_awake(name):  # a sum of floats can fall just short
+                    network.run(network.hosts[name].paused_until - network.now)
                 self._reload(name)
             elif not lasting:
                 self._restart(name)
