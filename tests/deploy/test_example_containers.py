@@ -8,7 +8,7 @@ import pytest
 from tests.deploy.stack import Stack, copy_checkout
 
 # The first run on a machine also makes the base image.
-pytestmark = [pytest.mark.timeout(1800), pytest.mark.xdist_group("example-containers")]
+pytestmark = [pytest.mark.timeout(1800), pytest.mark.xdist_group("host-network")]
 
 CONTRARY = "ch6 > ch11 > ch1 > ch149 > ch36 > ch44"
 

@@ -13,7 +13,7 @@ from tests.deploy.stack import Stack, fetch
 from tests.support.needs import require
 from tests.support.waiting import wait_until
 
-pytestmark = [pytest.mark.timeout(1800), pytest.mark.xdist_group("folder-containers")]
+pytestmark = [pytest.mark.timeout(1800), pytest.mark.xdist_group("host-network")]
 
 VOTES = """\
 voter,tea,coffee,café $HOME

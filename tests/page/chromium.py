@@ -4,7 +4,12 @@ import os
 import shutil
 from urllib.parse import urlsplit
 
+import pytest
 from playwright.sync_api import Error
+
+# Chromium aborts its requests when a network interface changes, as one does with each container.
+# Tests of one group never run at once.
+APART_FROM_CONTAINERS = pytest.mark.xdist_group("host-network")
 
 _FLAGS = [
     # The rule covers addresses as well as names, so nothing else can be dialled.

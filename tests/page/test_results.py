@@ -10,8 +10,11 @@ import pytest
 from playwright.sync_api import expect
 
 from node.ranking.catalog import RULES
+from tests.page.chromium import APART_FROM_CONTAINERS
 from tests.page.reading import PHONE, button, holds, overflow, ranks, says
 from tests.support.daemons import Processes
+
+pytestmark = APART_FROM_CONTAINERS
 
 ITEMS = ["ch1", "ch6", "ch11"]
 BALLOTS = {"a": "ch6 > ch1 > ch11", "b": "ch6 > ch1 = ch11", "c": "ch6 > ch11 > ch1"}

@@ -5,9 +5,12 @@ import json
 import pytest
 from playwright.sync_api import Error, expect
 
+from tests.page.chromium import APART_FROM_CONTAINERS
 from tests.page.reading import PHONE, button, overflow, ranks, says
 from tests.support.daemons import Processes
 from tests.support.waiting import wait_until
+
+pytestmark = APART_FROM_CONTAINERS
 
 NAMES = [
     "<img src=x onerror=alert(1)>",

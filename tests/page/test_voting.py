@@ -3,8 +3,11 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.page.chromium import APART_FROM_CONTAINERS
 from tests.page.reading import PHONE, button, holds, ranks, says
 from tests.support.daemons import Processes
+
+pytestmark = APART_FROM_CONTAINERS
 
 ITEMS = ["ch1", "ch6", "ch11"]
 BALLOTS = {"north": "ch1 > ch6 > ch11", "locked": "ch6 > ch1 > ch11", "south": "ch1 > ch11 > ch6"}
