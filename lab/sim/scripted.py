@@ -41,7 +41,8 @@ class Scripted:
 
     def estimates(self) -> NDArray[np.float64]:
         rows = np.array([member.averager.ledger.estimate for member in self.members.values()])
-        return np.ldexp(rows[:, : self.plan.election.size].astype(float), -self.plan.scale_bits)
+        fixed: NDArray[np.float64] = rows[:, : self.plan.election.size].astype(float)
+        return fixed / float(2**self.plan.scale_bits)
 
     def medians(self) -> NDArray[np.float64]:
         return np.array([member.standing().medians for member in self.members.values()])

@@ -121,6 +121,8 @@ class Synchronous(Pairwise):
     clock. After a restart or a partition the gap can be wider, and the one behind jumps.
     """
 
+    _unmoved: set[str]
+
     def __init__(self, name: str, plan: Plan, ledger: Ledger) -> None:
         super().__init__(name, plan, ledger)
         self._alpha = plan.tuning.alpha or 1.0
@@ -200,5 +202,6 @@ _HIGHEST = np.array(2.0 * FLOW_LIMIT)
 _LOWEST = -_HIGHEST
 
 
-def _to_fixed(values: NDArray[np.float64]) -> Vector:
-    return np.maximum(np.minimum(values, _HIGHEST), _LOWEST).astype(np.int64)
+def _to_fixed(values: NDArray[np.floating]) -> Vector:
+    fixed: Vector = np.maximum(np.minimum(values, _HIGHEST), _LOWEST).astype(np.int64)
+    return fixed

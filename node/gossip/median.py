@@ -35,8 +35,7 @@ class Median:
         self._ranks = None if ballot is None else self._plan.election.ranks(ballot)
 
     def offer(self) -> Vector:
-        fixed = np.maximum(np.minimum(self.estimate * _UNIT, _LARGEST_OFFER), -_LARGEST_OFFER)
-        return fixed.astype(np.int64)
+        return np.clip(self.estimate * _UNIT, -_LARGEST_OFFER, _LARGEST_OFFER).astype(np.int64)
 
     def follow(self, change: Vector, ledger_estimate: Vector, degree: int) -> None:
         """Update after the ledger has moved by `change`."""
@@ -50,7 +49,8 @@ class Median:
         step = self._step(self.estimate, ledger_estimate, max(degree, 1))
         ends = np.concatenate((np.minimum(self.estimate, step), -np.maximum(self.estimate, step)))
         reach = self._plan.medians + 1
-        return np.rint(np.clip(ends, -reach, reach) * MEDIAN_BOX_UNIT).astype(np.int64)
+        box: Vector = np.rint(np.clip(ends, -reach, reach) * MEDIAN_BOX_UNIT).astype(np.int64)
+        return box
 
     def _step(
         self, mean: NDArray[np.float64], ledger_estimate: Vector, degree: int
@@ -58,6 +58,6 @@ class Median:
         target: NDArray[np.float64] = mean + ledger_estimate[self._plan.averaged :] / (
             _UNIT * degree
         )
-        if self._ranks is None:
-            return target
-        return target + np.maximum(np.minimum(self._ranks - target, 1 / degree), -1 / degree)
+        if self._ranks is not None:
+            target += np.maximum(np.minimum(self._ranks - target, 1 / degree), -1 / degree)
+        return target

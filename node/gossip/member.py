@@ -37,6 +37,12 @@ class Call:
 
 
 class Member:
+    # Set anew by each boot.
+    plan: Plan
+    ballot: Ballot | None
+    averager: Averager
+    proof: Proof
+
     def __init__(
         self, name: str, plan: Plan, timing: Timing, ballot: Ballot | None, rng: Random, now: float
     ) -> None:

@@ -28,6 +28,13 @@ _LONGEST_GAP = 100
 
 
 class Proof:
+    # Set anew by each epoch.
+    roster: Roster | None
+    final: bool
+    next_audit_at: float
+    _number: int
+    _finished: int
+
     def __init__(
         self,
         name: str,
@@ -161,7 +168,7 @@ class Proof:
     def _join(self, epoch: EpochId, parent: str | None, now: float) -> None:
         position = self._plan.position[self._name]
         self.roll = RollCall(epoch, parent, self._averager.live, position, self._averager.votes)
-        self.roster: Roster | None = None
+        self.roster = None
         self.audit: Audit | None = None
         self.result: Result | None = None
         self.final = False
