@@ -7,11 +7,12 @@ export OPENBLAS_NUM_THREADS ?= 1
 # The tests start hundreds of processes, which should not each compile the source.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help install run test lint format example rehearsal clean
+.PHONY: help install tools run test lint format example rehearsal clean
 
 help:
 	@echo "make run        start the example cluster; Ctrl-C stops it"
 	@echo "make install    put the commands in $(BIN)"
+	@echo "make tools      the same, with what rankmesh-lab and the tests need"
 	@echo "make test       run the tests; ARGS='tests/gossip -x' picks some"
 	@echo "make lint       ruff, strict mypy and the import rules"
 	@echo "make format     reformat the code"
@@ -20,6 +21,8 @@ help:
 	@echo "make clean      remove the environment and the caches"
 
 install: $(VENV)/.installed
+
+tools: $(VENV)/.tools
 
 run: $(VENV)/.installed
 	@$(BIN)/rankmesh up $(ARGS)
@@ -57,5 +60,5 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 
 $(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing rankmesh and its test tools into $(VENV)..." >&2
-	@$(INSTALL) --editable '.[lab,test]'
+	@$(INSTALL) --no-compile --editable '.[lab,test]'
 	@touch $@ $(VENV)/.installed

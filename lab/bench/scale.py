@@ -49,7 +49,7 @@ class _Size:
 
 def run(setup: Setup) -> Iterator[Figure]:
     voters = len(setup.large.ballots)
-    counts = (12, 24) if setup.quick else (50, 500, 5000, voters)
+    counts = (12, 24) if setup.quick else (50, 500, voters)
     sizes = []
     for count in sorted({min(count, voters) for count in counts}):
         sizes.append(size := _measure(at_most(setup.large, count)))

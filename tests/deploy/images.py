@@ -28,6 +28,8 @@ for package in var/cache/apt/archives/*.deb; do
 done
 cp usr/share/base-passwd/passwd.master etc/passwd
 cp usr/share/base-passwd/group.master etc/group
+# debootstrap may leave a link here, on which BuildKit refuses to mount.
+if [ -L proc ]; then rm proc && mkdir proc; fi
 """
 
 
