@@ -19,6 +19,8 @@ from node.service.daemon import Daemon
 from node.settings import Settings
 from node.topology import load_topology
 
+# Hundreds of calls in flight outlive the default threshold, and would be walked many times.
+GC_THRESHOLD = 50_000
 _STAGGER_SECONDS = 0.005
 
 
@@ -31,8 +33,7 @@ async def host(nodes: list[Settings]) -> None:
         os.write(sys.stdout.fileno(), b".")
     # The daemons live as long as the process, so the collector need not walk them again.
     gc.freeze()
-    # Hundreds of calls in flight outlive the default threshold, and would be walked many times.
-    gc.set_threshold(50_000)
+    gc.set_threshold(GC_THRESHOLD)
     await asyncio.to_thread(os.read, sys.stdin.fileno(), 1)
     for daemon in daemons:
         daemon.begin_gossip()

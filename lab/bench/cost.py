@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from random import Random
 
 from bootstrap.launch.cluster import LocalCluster, from_ballots
+from bootstrap.launch.worker import GC_THRESHOLD
 from lab.bench import bare
 from lab.bench.figure import Figure, Setup, made_up
 from node.ranking.ballot import Ballot
@@ -20,7 +21,7 @@ _FLOAT_BYTES = 2 * 8 * _ITEMS * (_ITEMS - 1) // 2
 def run(setup: Setup) -> Iterator[Figure]:
     profile = made_up(setup.size(100, 8), _ITEMS)
     with from_ballots(profile, rules=["copeland"], stop_at="exact", keys=True) as cluster:
-        yield from asyncio.run(_measure(cluster, profile.ballots, setup.size(7, 1)))
+        yield from asyncio.run(_measure(cluster, profile.ballots, setup.size(5, 1)))
 
 
 async def _measure(cluster: LocalCluster, ballots: Sequence[Ballot], rounds: int) -> list[Figure]:
@@ -28,12 +29,14 @@ async def _measure(cluster: LocalCluster, ballots: Sequence[Ballot], rounds: int
         Daemon(Settings.model_validate(cluster.settings(name)), cluster.topology)
         for name in cluster.urls
     ]
-    rng = Random(0)
+    rng, thresholds = Random(0), gc.get_threshold()
     costs = []
     try:
         for daemon in daemons:
             await daemon.listen()
+        # As in `rankmesh up`: a lone daemon has no such crowd of objects to walk.
         gc.freeze()
+        gc.set_threshold(GC_THRESHOLD)
         for daemon in daemons:
             daemon.begin_gossip()
         # The first count opens the connections. Each later one starts from new ballots.
@@ -54,6 +57,7 @@ async def _measure(cluster: LocalCluster, ballots: Sequence[Ballot], rounds: int
         calls, sent = _totals(daemons)
     finally:
         gc.unfreeze()
+        gc.set_threshold(*thresholds)
         await asyncio.gather(*(daemon.stop() for daemon in daemons))
     ours, echoed = sorted(costs, key=lambda cost: cost[0] / cost[1])[rounds // 2]
     size = (sent - first_bytes) / (calls - first)

@@ -139,9 +139,17 @@ def _check_vectors(message: Message, plan: Plan) -> None:
         if data is not None and len(data) != 8 * plan.width:
             raise Refused("malformed", "a vector in the message has the wrong length")
     for data in (message.flow, message.frozen_flow):
-        # Shifted and read as unsigned, both ends of the range take one comparison.
-        if data and (to_vector(data) + FLOW_LIMIT).view(np.uint64).max() > 2 * FLOW_LIMIT:
+        if data and not _is_in_range(data):
             raise Refused("malformed", "a flow in the message is out of range")
+
+
+def _is_in_range(flow: bytes) -> bool:
+    # Most flows are under 2**48, which their two highest bytes show without a call to numpy.
+    signs = flow[7::8]
+    if signs == flow[6::8] and not signs.translate(None, b"\x00\xff"):
+        return True
+    # Shifted and read as unsigned, both ends of the range take one comparison.
+    return bool((to_vector(flow) + FLOW_LIMIT).view(np.uint64).max() <= 2 * FLOW_LIMIT)
 
 
 def _check_proof(message: Message, plan: Plan) -> None:

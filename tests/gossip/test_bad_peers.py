@@ -138,7 +138,9 @@ def test_damaged_messages_are_refused_whole_or_handled():
     assert refused > 1500
 
 
-@pytest.mark.parametrize("value", [FLOW_LIMIT + 1, -FLOW_LIMIT - 1, -(2**63), 2**63 - 1])
+@pytest.mark.parametrize(
+    "value", [FLOW_LIMIT + 1, -FLOW_LIMIT - 1, 255 << 48, 257 << 48, -(2**56), -(2**63), 2**63 - 1]
+)
 def test_a_flow_that_could_overflow_is_refused(value):
     plan = plan_for(complete("ab"))
     message = wire.Message(boot=1, flow=wire.to_bytes(np.full(plan.width, value)))
