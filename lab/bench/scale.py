@@ -6,19 +6,23 @@ keeps the ballots packed as they were sent.
 """
 
 import copy
+import gc
 import time
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 import msgpack
 
 from bootstrap.ballots import Profile
+from bootstrap.design import Design, topology_text
 from lab.bench.figure import Figure, Setup, at_most, made_up, reversed_ballot
 from lab.sim.referee import check_report
 from lab.sim.settle import Cluster, make_plan
+from node.gossip.plan import Plan
 from node.ranking.election import Election
+from node.topology import parse_topology
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,8 @@ def _measure(profile: Profile, rule: str = "copeland") -> _Size:
     network = cluster.network
     members = [host.member for host in network.hosts.values()]
     typical = sorted(members, key=lambda member: len(member.links))[count // 2]
-    state = _footprint(typical, shared=(plan, network.rng))
+    shared = {id(part): part for part in (plan, network.rng)}
+    state = _footprint(lambda: copy.deepcopy(typical, dict(shared)))
 
     network.set_ballot(plan.members[0], reversed_ballot(cluster.ballots[0], len(profile.items)))
     again = cluster.settle()
@@ -95,20 +100,29 @@ def _measure(profile: Profile, rule: str = "copeland") -> _Size:
         exchanges=first.exchanges / count,
         sent=first.bytes / count,
         state=state,
-        topology=_footprint(plan, shared=(plan.election,)),
+        topology=_topology_footprint(plan),
         seconds_again=again.seconds,
         flood_sent=packed * (2 * plan.link_count - count + 1),
         flood_state=packed * count,
     )
 
 
-def _footprint(thing: object, shared: tuple[object, ...]) -> int:
-    """The memory that a copy takes. Strings and numbers are shared with the original."""
+def _topology_footprint(plan: Plan) -> int:
+    """What a daemon keeps of the file. Simulated nodes share one copy."""
+    urls = {name: f"http://{name}.lan:7420" for name in plan.members}
+    links = {name: set(others) for name, others in plan.neighbors.items()}
+    election = plan.election
+    text = topology_text(Design(election.items, election.rules, urls, links, plan.algorithm))
+    return _footprint(lambda: parse_topology(text, "topology.toml"))
+
+
+def _footprint(make: Callable[[], object]) -> int:
     tracemalloc.start()
     try:
-        twin = copy.deepcopy(thing, {id(part): part for part in shared})
-        with_twin = tracemalloc.get_traced_memory()[0]
-        del twin
-        return with_twin
+        made = make()
+        gc.collect()
+        held = tracemalloc.get_traced_memory()[0]
+        del made
+        return held
     finally:
         tracemalloc.stop()

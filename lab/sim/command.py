@@ -49,10 +49,10 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     faults.add_argument("--seed", type=int, metavar="S", help="replay one schedule, step by step")
     faults.set_defaults(run=_faults)
 
-    explore = add("explore", "check every order of events on three nodes", "--drops 1")
+    explore = add("explore", "check every order of events on three nodes", "--moves 0 --drops 2")
     explore.add_argument("--moves", type=int, default=1, help="exchanges that move a flow")
     explore.add_argument("--losses", type=int, default=1, help="lost replies")
-    explore.add_argument("--drops", type=int, default=2, help="links that node b gives up")
+    explore.add_argument("--drops", type=int, default=1, help="links that node b gives up")
     explore.add_argument(
         "--orders", type=int, default=1, help="how many of the 24 ways to break ties between epochs"
     )

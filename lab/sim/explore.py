@@ -45,7 +45,7 @@ _BALLOTS: tuple[Ballot, ...] = (((0,), (1,)), ((1,), (0,)), ((0, 1),), ((0,), (1
 class Budget(NamedTuple):
     moves: int = 1
     losses: int = 1
-    drops: int = 2
+    drops: int = 1
     restarts: int = 1
 
 

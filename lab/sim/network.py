@@ -35,6 +35,7 @@ class Host:
     paused_until: float = 0.0
     alarm: float = math.inf
     seen_revision: int = -1
+    calls: int = 0
     open_calls: dict[str, Call] = field(default_factory=dict)
 
 
@@ -135,6 +136,7 @@ class Network:
         member = host.member
         while (call := member.poll(self.now)) is not None:
             self.exchanges += 1
+            host.calls += 1
             host.open_calls[call.neighbor] = call
             for when in self._send(member, call.neighbor, call.body, self.weather.lose_requests):
                 self._at(when, self._route, None, host, call, self._as_sent(member, call.body))

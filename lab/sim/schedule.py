@@ -220,21 +220,24 @@ class Schedule:
 
         # A fault can go unnoticed until a link is dropped, so rest has to last that long.
         deadline = network.now + _SECONDS_TO_SETTLE
-        members = [network.hosts[name].member for side in sides for name in side]
+        # A node that was taken off the list runs on with its old file, and need not rest.
+        hosts = [network.hosts[name] for side in sides for name in side]
         watch = 1.5 * network.timing.dead_after or 1.2 * network.timing.heartbeat
         while True:
             while not done():
                 insist(network.now < deadline, "the cluster did not go quiet")
                 network.run(0.1)
-            before, calls = [member.revision for member in members], network.exchanges
+            before = [host.member.revision for host in hosts]
+            calls = -sum(host.calls for host in hosts)
             network.run(watch)
-            if before == [member.revision for member in members]:
+            calls += sum(host.calls for host in hosts)
+            if before == [host.member.revision for host in hosts]:
                 break
             insist(network.now < deadline, "the cluster did not stay quiet")
         ends = sum(len(host.member.links) for host in network.hosts.values())
         # A failing link is retried up to twice a heartbeat, after a few quicker tries.
         allowed = ends * (2 * watch / network.timing.heartbeat + 4)
-        insist(network.exchanges - calls <= allowed, "the cluster is busy at rest")
+        insist(calls <= allowed, "the cluster is busy at rest")
         for side in sides:
             self._check_side(side)
 
