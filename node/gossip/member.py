@@ -113,7 +113,8 @@ class Member:
                     reply.kind = BUSY
                 elif self.averager.move(link, request, request.offer, self.boot):
                     reply.kind = AVERAGED
-            if reply.kind != BUSY:
+            # Retries must not put off the call of our own that would show the link to be dead.
+            if reply.kind != BUSY and not request.retry:
                 self._pacer.used(sender, now)
             self._tell(link, reply, request, now)
         self._wind_up(now)
@@ -136,7 +137,7 @@ class Member:
         link.round_trip = now - call.started
         self._pacer.succeeded(link.name, link.round_trip, now - self.proof.progress_at, now)
         self._hear(link, reply, False, now)
-        if first_meeting:
+        if first_meeting and not link.dropped:
             # The callee learns of us only from a second call.
             self.proof.urgent[link.name] = None
         elif reply.kind != BUSY or self.proof.final:

@@ -265,3 +265,26 @@ def test_rules_can_change_host_by_host():
         story.reload(name, plan_for(complete("abc"), rules=["bucklin"]))
         story.run(5)
     story.settle()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_retries_that_outpace_a_slow_heartbeat_do_not_hide_a_dead_link(seed):
+    timing = Timing(interval=0.2, timeout=20, dead_after=180)
+    story = Story(plan_for({"a": ["b"], "b": ["c"], "c": []}), timing=timing, seed=seed)
+    story.run(100)
+    story.blocked.add(("b", "c"))
+    story.settle(list("ab"))
+    assert story.report("b")["missing"] == ["c"]
+
+
+def test_meeting_a_dropped_neighbour_with_another_list_starts_no_busy_loop():
+    story = Story(plan_for(complete("ab")))
+    story.kill("b")
+    story.rest()
+    story.firewalled.add(("b", "a"))
+    story.start("b", plan_for(complete("abc")), UP)
+    story.run(5)
+    before = story.hosts["a"].calls
+    story.run(5)
+    assert story.member("a").links["b"].other_members
+    assert story.hosts["a"].calls - before < 15
