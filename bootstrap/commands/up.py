@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING
 from bootstrap import example
 from bootstrap.commands import Subparsers
 from bootstrap.commands.options import positive, seconds
+from bootstrap.commands.tally import rule_names
 from bootstrap.graphs import GRAPHS
 from bootstrap.items import ITEMS_HELP, read_items
 from bootstrap.terminal import CommandError, note, plural, print_ranking, progress, result_lines
@@ -79,7 +80,9 @@ def register(subparsers: Subparsers) -> None:
     shape.add_argument("--items", metavar="LIST", help=ITEMS_HELP)
     shape.add_argument("--nodes", type=positive, metavar="N", help="take a sample of N ballots")
     shape.add_argument("--graph", metavar="G", help=f"{', '.join(GRAPHS)} (default: the first)")
-    shape.add_argument("--rules", metavar="A,B", help="rules, or all (default: borda,copeland)")
+    shape.add_argument(
+        "--rules", type=rule_names, metavar="A,B", help="rules, or all (default: borda,copeland)"
+    )
     shape.add_argument(
         "--algorithm",
         choices=("pairwise", "accelerated", "synchronous"),
@@ -182,8 +185,6 @@ def _ballots(arguments: argparse.Namespace) -> AbstractContextManager[LocalClust
     from bootstrap.launch.cluster import from_ballots
 
     shape = _shape(arguments)
-    if "rules" in shape:
-        shape["rules"] = [rule.strip() for rule in shape["rules"].split(",") if rule.strip()]
     profile = load_profile(
         arguments.ballots or example.BALLOTS,
         items=read_items(shape.pop("items", None)),
