@@ -6,11 +6,11 @@ Run it after changing bootstrap/example or the code that writes cluster folders.
 import shutil
 from pathlib import Path
 
-from bootstrap.ballots import read_ballots
-from bootstrap.compose import Layout, compose_file, container_urls
 from bootstrap.example import BALLOTS
-from bootstrap.folder import write_cluster
-from bootstrap.monitoring import scrape_config
+from bootstrap.files.ballots import read_ballots
+from bootstrap.folders.compose import Layout, compose_file, container_urls
+from bootstrap.folders.folder import write_cluster
+from bootstrap.folders.monitoring import scrape_config
 
 # The checkout is the build context, so the example needs no copy of the code.
 LAYOUT = Layout("rankmesh:example", context=".", cluster="./deploy/example", monitoring="./deploy")

@@ -16,8 +16,8 @@ from bootstrap.commands.options import above_zero, positive
 from bootstrap.terminal import CommandError, note, print_table, progress
 
 if TYPE_CHECKING:
-    from bootstrap.client import Client, Json
     from bootstrap.launch.cluster import LocalCluster
+    from bootstrap.remote.client import Client, Json
     from node.ranking.ballot import Ballot
 
 EXAMPLES = """\
@@ -74,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
     import asyncio
 
     from bootstrap import example
-    from bootstrap.ballots import read_ballots
+    from bootstrap.files.ballots import read_ballots
     from bootstrap.launch.cluster import from_ballots
 
     profile = read_ballots(example.BALLOTS)
@@ -166,7 +166,7 @@ class Soak:
     ) -> list[Sample]:
         import asyncio
 
-        from bootstrap.client import Client, read_token
+        from bootstrap.remote.client import Client, read_token
 
         rng = random.Random(seed)
         token_file = self._cluster.token_file

@@ -47,8 +47,8 @@ def register(subparsers: Subparsers) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bootstrap.inspection import inspect_topology
-    from bootstrap.mixing import mixing_time
+    from bootstrap.planning.checks import inspect_topology
+    from bootstrap.planning.mixing import mixing_time
     from node.gossip.spectrum import Spectrum
     from node.ranking.catalog import MEDIAN_RULE
     from node.topology import load_topology
@@ -87,7 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _file_ballots(arguments: argparse.Namespace, topology: Topology) -> list[Ballot]:
-    from bootstrap.ballots import load_profile
+    from bootstrap.files.ballots import load_profile
 
     profile = load_profile(arguments.ballots, topology.plan.election.items)
     nodes = len(topology.urls)

@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING
 from bootstrap.commands import Subparsers
 from bootstrap.commands.options import positive
 from bootstrap.commands.tally import rule_names
-from bootstrap.graphs import GRAPHS
-from bootstrap.items import ITEMS_HELP, read_items
-from bootstrap.staging import refuse_to_overwrite
+from bootstrap.files.items import ITEMS_HELP, read_items
+from bootstrap.folders.staging import refuse_to_overwrite
+from bootstrap.planning.graphs import GRAPHS
 from bootstrap.terminal import note, plural, some_of
 from node.address import DEFAULT_PORT, parse_url
 from node.errors import InputError
 from node.ranking.names import printable
 
 if TYPE_CHECKING:
-    from bootstrap.ballots import Profile
-    from bootstrap.design import Design
-    from bootstrap.hosts import HostList
+    from bootstrap.files.ballots import Profile
+    from bootstrap.files.hosts import HostList
+    from bootstrap.planning.design import Design
     from node.topology import Topology
 
 EXAMPLES = """\
@@ -86,8 +86,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _for_this_machine(arguments: argparse.Namespace) -> None:
-    from bootstrap.ballots import load_profile
-    from bootstrap.folder import node_ids, write_cluster
+    from bootstrap.files.ballots import load_profile
+    from bootstrap.folders.folder import node_ids, write_cluster
 
     if not arguments.ballots:
         raise InputError(
@@ -112,9 +112,15 @@ def _for_this_machine(arguments: argparse.Namespace) -> None:
 
 
 def _for_hosts(arguments: argparse.Namespace) -> None:
-    from bootstrap.ballots import load_profile
-    from bootstrap.hostfolders import ON_HOST, assign_ballots, kept_ballots, retire, write_hosts
-    from bootstrap.hosts import read_hosts
+    from bootstrap.files.ballots import load_profile
+    from bootstrap.files.hosts import read_hosts
+    from bootstrap.folders.hostfolders import (
+        ON_HOST,
+        assign_ballots,
+        kept_ballots,
+        retire,
+        write_hosts,
+    )
 
     directory = arguments.directory
     previous = _previous(arguments) if arguments.update else None
@@ -174,8 +180,8 @@ def _previous(arguments: argparse.Namespace) -> Topology:
 def _design(
     arguments: argparse.Namespace, items: Sequence[str], listed: HostList, previous: Topology | None
 ) -> Design:
-    from bootstrap.design import Design, lay_links
-    from bootstrap.hostfolders import carry_links
+    from bootstrap.folders.hostfolders import carry_links
+    from bootstrap.planning.design import Design, lay_links
     from node.topology import DEFAULT_RULES
 
     urls = {host.id: host.url for host in listed.hosts}

@@ -20,7 +20,7 @@ from node.ranking.names import printable
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from bootstrap.survey import Sighting, Survey
+    from bootstrap.remote.statuses import Sighting, Survey
 
 EXAMPLES = """\
 examples:
@@ -101,8 +101,8 @@ def _topology_file(target: str) -> Path | None:
 async def _surveys(arguments: argparse.Namespace) -> AsyncGenerator[Survey, None]:
     import asyncio
 
-    from bootstrap.client import Client, NodeError, node_url
-    from bootstrap.survey import discover, take_survey
+    from bootstrap.remote.client import Client, NodeError, node_url
+    from bootstrap.remote.statuses import discover, take_survey
 
     file = _topology_file(arguments.target)
     ca_file = arguments.ca_file
@@ -171,7 +171,7 @@ def _screen(survey: Survey, most_rows: int) -> RenderableType:
     from rich.console import Group
     from rich.text import Text
 
-    from bootstrap.client import FINISHED
+    from bootstrap.remote.client import FINISHED
 
     def style(row: tuple[str, ...]) -> str:
         return "red" if row[1] == "unreachable" else "" if row[1] in FINISHED else "yellow"

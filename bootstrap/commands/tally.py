@@ -5,7 +5,7 @@ import json
 
 from bootstrap.commands import Subparsers
 from bootstrap.commands.options import positive
-from bootstrap.items import ITEMS_HELP
+from bootstrap.files.items import ITEMS_HELP
 from bootstrap.terminal import print_ranking
 
 EXAMPLES = """\
@@ -54,8 +54,8 @@ def rule_names(text: str) -> list[str]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bootstrap.ballots import load_profile
-    from bootstrap.items import read_items
+    from bootstrap.files.ballots import load_profile
+    from bootstrap.files.items import read_items
     from node.ranking.election import Election
 
     items = read_items(arguments.items)

@@ -18,15 +18,15 @@ from bootstrap import example
 from bootstrap.commands import Subparsers
 from bootstrap.commands.options import positive, seconds
 from bootstrap.commands.tally import rule_names
-from bootstrap.graphs import GRAPHS
-from bootstrap.items import ITEMS_HELP, read_items
+from bootstrap.files.items import ITEMS_HELP, read_items
+from bootstrap.planning.graphs import GRAPHS
 from bootstrap.terminal import CommandError, note, plural, print_ranking, progress, result_lines
 from node.errors import InputError
 from node.ranking.names import printable
 
 if TYPE_CHECKING:
-    from bootstrap.client import Json
     from bootstrap.launch.cluster import LocalCluster
+    from bootstrap.remote.client import Json
 
 EXAMPLES = """\
 examples:
@@ -181,7 +181,7 @@ def _folder(arguments: argparse.Namespace) -> AbstractContextManager[LocalCluste
 
 
 def _ballots(arguments: argparse.Namespace) -> AbstractContextManager[LocalCluster]:
-    from bootstrap.ballots import load_profile
+    from bootstrap.files.ballots import load_profile
     from bootstrap.launch.cluster import from_ballots
 
     shape = _shape(arguments)
@@ -254,8 +254,8 @@ async def _watch(cluster: LocalCluster, shown: dict[str, Json], as_json: bool) -
     """Report each new result, and each process that ends. Surviving that is the others' job."""
     import asyncio
 
-    from bootstrap.client import Client
     from bootstrap.launch.following import Follower
+    from bootstrap.remote.client import Client
 
     rules = cluster.rules[:1] if as_json else cluster.rules
     follower = Follower(list(cluster.urls.values()), rules, shown)

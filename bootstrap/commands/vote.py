@@ -20,7 +20,7 @@ from node.errors import InputError
 from node.ranking.names import printable
 
 if TYPE_CHECKING:
-    from bootstrap.client import Client, Json
+    from bootstrap.remote.client import Client, Json
 
 EXAMPLES = """\
 examples:
@@ -83,7 +83,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 async def _vote(arguments: argparse.Namespace) -> None:
-    from bootstrap.client import Client, node_url, read_token
+    from bootstrap.remote.client import Client, node_url, read_token
 
     url = node_url(arguments.url)
     token = read_token(arguments.token_file) if arguments.token_file else None
@@ -126,7 +126,7 @@ def _refuse_unquoted(items: Sequence[str]) -> None:
 
 
 async def _send(client: Client, url: str, arguments: argparse.Namespace) -> Json:
-    from bootstrap.client import NodeError
+    from bootstrap.remote.client import NodeError
 
     method = "DELETE" if arguments.withdraw else "GET" if arguments.ballot is None else "PUT"
     # Bytes, so that the node decodes a shell's odd encoding as it would a file's.
@@ -146,7 +146,7 @@ async def _send(client: Client, url: str, arguments: argparse.Namespace) -> Json
 
 
 async def _result(client: Client, url: str, rule: str | None, timeout: float) -> Json:
-    from bootstrap.client import FINISHED
+    from bootstrap.remote.client import FINISHED
 
     deadline = time.monotonic() + timeout
     while True:

@@ -19,12 +19,12 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from bootstrap.ballots import Profile
-from bootstrap.client import Client, Json
-from bootstrap.folder import node_ids, write_cluster
+from bootstrap.files.ballots import Profile
+from bootstrap.folders.folder import node_ids, write_cluster
 from bootstrap.launch import capacity, ports
 from bootstrap.launch.children import Child, Children
 from bootstrap.launch.settling import Reports, all_settled
+from bootstrap.remote.client import Client, Json
 from bootstrap.terminal import CommandError
 from node.errors import InputError
 from node.gossip.plan import Timing

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from bootstrap.client import FINISHED, Client, Json, NodeError
+from bootstrap.remote.client import FINISHED, Client, Json, NodeError
 
 
 def _result(report: Json) -> tuple[object, ...]:

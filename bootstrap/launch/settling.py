@@ -7,7 +7,7 @@ so once those few return the rest answer at once, and most nodes are asked one t
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
 
-from bootstrap.client import FINISHED, Client, Json, NodeError
+from bootstrap.remote.client import FINISHED, Client, Json, NodeError
 from bootstrap.terminal import CommandError, ranking_line
 
 # Each node's /ranking object under each rule.

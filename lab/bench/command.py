@@ -47,7 +47,7 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bootstrap.ballots import Profile, read_ballots
+    from bootstrap.files.ballots import Profile, read_ballots
     from lab.bench import cost, crowd, daemon, exchanges, scale
     from lab.bench.figure import HEADERS, Figure, Setup, made_up
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import psutil
 
-from bootstrap.ballots import Profile
-from bootstrap.client import Client
+from bootstrap.files.ballots import Profile
 from bootstrap.launch.cluster import LocalCluster, from_ballots
+from bootstrap.remote.client import Client
 from bootstrap.terminal import CommandError
 from lab.bench import bare
 from lab.bench.figure import Figure, Setup, at_most, reversed_ballot

@@ -13,7 +13,7 @@ from statistics import median
 import psutil
 
 from bootstrap import example
-from bootstrap.ballots import read_ballots
+from bootstrap.files.ballots import read_ballots
 from bootstrap.launch.cluster import from_ballots
 from bootstrap.launch.ports import address_of
 from bootstrap.terminal import CommandError

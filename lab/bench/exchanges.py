@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import median
 
-from bootstrap.ballots import Profile
+from bootstrap.files.ballots import Profile
 from lab.bench.figure import Figure, Setup, at_most
 from lab.sim.settle import Cluster, make_plan, observer_exchanges
 from node.ranking.election import Election

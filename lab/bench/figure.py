@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bootstrap.ballots import Profile
+from bootstrap.files.ballots import Profile
 from lab.paper.ballots import as_ballots, identity, item_names, mallows
 from node.ranking.ballot import Ballot
 

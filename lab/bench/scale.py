@@ -15,8 +15,8 @@ from itertools import pairwise
 
 import msgpack
 
-from bootstrap.ballots import Profile
-from bootstrap.design import Design, topology_text
+from bootstrap.files.ballots import Profile
+from bootstrap.planning.design import Design, topology_text
 from lab.bench.figure import Figure, Setup, at_most, made_up, reversed_ballot
 from lab.sim.referee import check_report
 from lab.sim.settle import Cluster, make_plan

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bootstrap.ballots import read_ballots
+from bootstrap.files.ballots import read_ballots
 from bootstrap.terminal import note
 from lab.paper.ballots import as_ballots, embed_pairs, identity, item_names, mallows, reverse
 from lab.paper.estimates import Estimates

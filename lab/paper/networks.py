@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from bootstrap.graphs import make_graph
+from bootstrap.planning.graphs import make_graph
 from lab.paper.kernels import Floats, Ints
 
 KINDS = ("complete", "small-world", "geometric", "grid")

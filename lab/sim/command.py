@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bootstrap.graphs import GRAPHS
+from bootstrap.planning.graphs import GRAPHS
 from bootstrap.terminal import note, print_ranking, print_table, progress
 from node.errors import InputError
 from node.gossip.plan import ALGORITHMS
@@ -60,7 +60,7 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
 
 
 def _settle(arguments: argparse.Namespace) -> int:
-    from bootstrap.ballots import read_ballots
+    from bootstrap.files.ballots import read_ballots
     from lab.sim.settle import Cluster, make_plan
     from node.ranking.election import Election
 

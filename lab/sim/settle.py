@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bootstrap.graphs import make_graph
+from bootstrap.planning.graphs import make_graph
 from lab.sim.network import Network, Weather
 from node.gossip.member import Member
 from node.gossip.plan import Plan, Timing, Vector

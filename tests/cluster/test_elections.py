@@ -6,9 +6,9 @@ import random
 import pytest
 
 from bootstrap.__main__ import main
-from bootstrap.ballots import read_ballots
-from bootstrap.client import Client
+from bootstrap.files.ballots import read_ballots
 from bootstrap.launch.cluster import from_ballots
+from bootstrap.remote.client import Client
 from tests.cluster.fleet import http
 from tests.support.launcher import launched, spare_ports
 from tests.support.waiting import wait_until

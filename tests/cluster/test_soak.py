@@ -4,9 +4,9 @@ import json
 import pytest
 
 from bootstrap import example
-from bootstrap.ballots import read_ballots
-from bootstrap.client import Client
+from bootstrap.files.ballots import read_ballots
 from bootstrap.launch.cluster import from_ballots
+from bootstrap.remote.client import Client
 from bootstrap.terminal import CommandError
 from lab.__main__ import main
 from lab.soak import ALLOWED_GROWTH, Sample, Soak, growth

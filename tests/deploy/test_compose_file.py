@@ -9,11 +9,11 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bootstrap.ballots import read_ballots
-from bootstrap.compose import service_names, write_compose
 from bootstrap.example import BALLOTS
-from bootstrap.folder import write_cluster
-from bootstrap.monitoring import scrape_config
+from bootstrap.files.ballots import read_ballots
+from bootstrap.folders.compose import service_names, write_compose
+from bootstrap.folders.folder import write_cluster
+from bootstrap.folders.monitoring import scrape_config
 from deploy.container import prepare
 from deploy.write_example import write_example
 from node.errors import InputError

@@ -42,7 +42,7 @@ def folder(wheels, tmp_path_factory):
     run(*pip, "install", "--no-deps", "--target", scratch / "site", ROOT)
     (scratch / "votes.csv").write_text(VOTES, encoding="utf-8")
     installed = {"cwd": scratch, "env": os.environ | {"PYTHONPATH": str(scratch / "site")}}
-    where = "from bootstrap.assets import ASSETS; print(ASSETS)"
+    where = "from bootstrap.folders.assets import ASSETS; print(ASSETS)"
     assert Path(run(sys.executable, "-c", where, **installed).strip()).is_relative_to(scratch)
     init = [scratch / "site" / "bin" / "rankmesh", "init", "first", "--ballots", "votes.csv"]
     run(*init, "--tls", umask=0o077, **installed)

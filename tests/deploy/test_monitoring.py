@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 import pytest
 import yaml
 
-from bootstrap.monitoring import write_monitoring
+from bootstrap.folders.monitoring import write_monitoring
 from tests.deploy.images import ROOT, run
 from tests.deploy.stack import fetch
 from tests.support.daemons import Processes, free_port

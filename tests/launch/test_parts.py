@@ -2,10 +2,10 @@ import socket
 
 import pytest
 
-from bootstrap.client import NodeError
 from bootstrap.launch import capacity, ports, settling
 from bootstrap.launch.following import Follower
 from bootstrap.launch.settling import all_settled
+from bootstrap.remote.client import NodeError
 from bootstrap.terminal import CommandError
 from tests.support.launcher import spare_ports
 

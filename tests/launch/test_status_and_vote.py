@@ -9,10 +9,10 @@ from contextlib import contextmanager
 import pytest
 
 from bootstrap import example
-from bootstrap.ballots import read_ballots
-from bootstrap.client import node_url
+from bootstrap.files.ballots import read_ballots
 from bootstrap.launch.cluster import from_ballots
-from bootstrap.survey import Sighting, Survey
+from bootstrap.remote.client import node_url
+from bootstrap.remote.statuses import Sighting, Survey
 from node.errors import InputError
 from tests.support.launcher import RANKMESH, ROOT, launched, spare_ports
 from tests.support.waiting import wait_until

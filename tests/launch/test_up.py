@@ -9,7 +9,7 @@ import pytest
 
 from bootstrap import example
 from bootstrap.__main__ import main
-from bootstrap.ballots import read_ballots
+from bootstrap.files.ballots import read_ballots
 from node.ranking.election import Election
 from tests.cluster.fleet import http
 from tests.support.launcher import is_running, launched, rankmesh, spare_ports

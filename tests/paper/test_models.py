@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bootstrap.graphs import make_graph
+from bootstrap.planning.graphs import make_graph
 from lab.paper import kernels, theorems
 from lab.paper.ballots import identity, mallows
 from lab.paper.networks import KINDS, Network

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from bootstrap.ballots import read_ballots
+from bootstrap.files.ballots import read_ballots
 from node.ranking.catalog import LOCAL_KEMENY_STARTS, RULES
 from node.ranking.election import Election
 from tests.ranking.reference import Count

@@ -6,7 +6,7 @@ import aiohttp
 import pytest
 from aiohttp import web
 
-from bootstrap.certificates import issue, new_authority
+from bootstrap.folders.certificates import issue, new_authority
 from node.errors import InputError
 from node.service import limits
 from tests.service.callers import KEY, Puppet, Raw, refusals, state_of

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from bootstrap.hosts import read_hosts
+from bootstrap.files.hosts import read_hosts
 from node.errors import InputError
 from node.topology import load_topology
 from tests.support.saving import SAVED_AS

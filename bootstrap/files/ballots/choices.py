@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from bootstrap.ballots import cells
-from bootstrap.ballots.columns import Column, Table
-from bootstrap.ballots.lines import split_names
-from bootstrap.ballots.slips import refuse_slips
+from bootstrap.files.ballots import cells
+from bootstrap.files.ballots.columns import Column, Table
+from bootstrap.files.ballots.lines import split_names
+from bootstrap.files.ballots.slips import refuse_slips
 from node.ranking.names import fold, quoted
 
 

@@ -5,8 +5,8 @@ import io
 
 import pytest
 
-from bootstrap.ballots import read_ballots
-from bootstrap.items import read_items
+from bootstrap.files.ballots import read_ballots
+from bootstrap.files.items import read_items
 from node.errors import InputError
 from node.service.keys import read_secrets
 from node.textfile import read_ballot_file

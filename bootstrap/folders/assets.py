@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 
 # The wheel carries these files inside the package. A checkout has them at its root.
 ASSETS = _PACKAGE / "deploy" if (_PACKAGE / "deploy").is_dir() else _PACKAGE.parent / "deploy"

@@ -7,9 +7,9 @@ from functools import partial
 
 import pytest
 
-from bootstrap.ballots import parse_ballots, read_ballots
-from bootstrap.hosts import read_hosts
-from bootstrap.items import read_items
+from bootstrap.files.ballots import parse_ballots, read_ballots
+from bootstrap.files.hosts import read_hosts
+from bootstrap.files.items import read_items
 from node.address import parse_url
 from node.errors import InputError
 from node.ranking.ballot import format_ballot, parse_ballot

@@ -3,8 +3,8 @@ import math
 import networkx as nx
 import pytest
 
-from bootstrap.graphs import GRAPHS, make_graph
-from bootstrap.inspection import diameter
+from bootstrap.planning.checks import diameter
+from bootstrap.planning.graphs import GRAPHS, make_graph
 
 
 @pytest.mark.parametrize("kind", GRAPHS)

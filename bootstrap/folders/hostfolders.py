@@ -7,15 +7,15 @@ from pathlib import Path
 
 import networkx as nx
 
-from bootstrap.assets import ASSETS
-from bootstrap.ballots import Profile
-from bootstrap.certificates import Credential, issue, new_authority, still_fits
-from bootstrap.design import Design, Links, lay_links, topology_text
-from bootstrap.folder import IGNORED, KEY_FILES, new_secret
-from bootstrap.hosts import Host, HostList
-from bootstrap.ids import safe_id
-from bootstrap.monitoring import write_monitoring
-from bootstrap.staging import refuse_to_overwrite, staged, write_file
+from bootstrap.files.ballots import Profile
+from bootstrap.files.hosts import Host, HostList
+from bootstrap.files.ids import safe_id
+from bootstrap.folders.assets import ASSETS
+from bootstrap.folders.certificates import Credential, issue, new_authority, still_fits
+from bootstrap.folders.folder import IGNORED, KEY_FILES, new_secret
+from bootstrap.folders.monitoring import write_monitoring
+from bootstrap.folders.staging import refuse_to_overwrite, staged, write_file
+from bootstrap.planning.design import Design, Links, lay_links, topology_text
 from node.address import DEFAULT_PORT
 from node.errors import InputError
 from node.ranking.ballot import format_ballot

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from bootstrap.ballots import Profile
-from bootstrap.design import Design, lay_links, topology_text
-from bootstrap.ids import numbered_ids, safe_ids
-from bootstrap.staging import refuse_to_overwrite, staged, write_file
+from bootstrap.files.ballots import Profile
+from bootstrap.files.ids import numbered_ids, safe_ids
+from bootstrap.folders.staging import refuse_to_overwrite, staged, write_file
+from bootstrap.planning.design import Design, lay_links, topology_text
 from node.address import DEFAULT_PORT
 from node.errors import InputError
 from node.ranking.ballot import format_ballot
@@ -62,7 +62,7 @@ def write_cluster(
         if tls:
             _write_certificates(stage / "tls", ids)
         if compose:
-            from bootstrap.compose import write_compose
+            from bootstrap.folders.compose import write_compose
 
             write_compose(stage, topology)
     return topology
@@ -82,8 +82,8 @@ def new_secret() -> str:
 
 def _write_certificates(folder: Path, ids: Sequence[str]) -> None:
     # These load cryptography and YAML, which `up` has no use for.
-    from bootstrap.certificates import issue, new_authority
-    from bootstrap.compose import service_names
+    from bootstrap.folders.certificates import issue, new_authority
+    from bootstrap.folders.compose import service_names
 
     authority = new_authority()
     write_file(folder / "ca.pem", authority.certificate_pem)

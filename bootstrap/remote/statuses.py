@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from bootstrap.client import FINISHED, Client, Json, NodeError
+from bootstrap.remote.client import FINISHED, Client, Json, NodeError
 from bootstrap.terminal import plural, some_of
 
 # Enough that silent hosts time out together, and well under the usual limit on open files.

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import yaml
 
-from bootstrap.assets import ASSETS, copy_tree
+from bootstrap.folders.assets import ASSETS, copy_tree
 
 
 def write_monitoring(directory: Path, urls: Mapping[str, str]) -> None:

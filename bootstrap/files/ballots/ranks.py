@@ -4,8 +4,8 @@ import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 
-from bootstrap.ballots import cells
-from bootstrap.ballots.columns import Column, Table
+from bootstrap.files.ballots import cells
+from bootstrap.files.ballots.columns import Column, Table
 from node.ranking.names import fold
 
 

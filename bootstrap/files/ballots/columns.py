@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from bootstrap.ballots import cells
-from bootstrap.ballots.draft import Draft, Vote
+from bootstrap.files.ballots import cells
+from bootstrap.files.ballots.draft import Draft, Vote
 from node.errors import InputError
 from node.ranking.names import fold, quoted
 

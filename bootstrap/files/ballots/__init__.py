@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from bootstrap.ballots.draft import Draft
-from bootstrap.ballots.lines import read_lines
-from bootstrap.ballots.preflib import looks_like_preflib, read_preflib
-from bootstrap.ballots.profile import Profile
-from bootstrap.ballots.table import looks_like_table, read_table
+from bootstrap.files.ballots.draft import Draft
+from bootstrap.files.ballots.lines import read_lines
+from bootstrap.files.ballots.preflib import looks_like_preflib, read_preflib
+from bootstrap.files.ballots.profile import Profile
+from bootstrap.files.ballots.table import looks_like_table, read_table
 from node.textfile import error_at, read_text
 
 __all__ = ["Profile", "load_profile", "parse_ballots", "read_ballots"]

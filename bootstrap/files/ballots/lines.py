@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from bootstrap.ballots.draft import Draft, Vote
-from bootstrap.ballots.slips import is_list_of, refuse_slips
+from bootstrap.files.ballots.draft import Draft, Vote
+from bootstrap.files.ballots.slips import is_list_of, refuse_slips
 from node.errors import InputError
 from node.ranking.ballot import split_ballot
 from node.ranking.names import did_you_mean, fold

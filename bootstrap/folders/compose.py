@@ -15,8 +15,8 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import node
-from bootstrap.assets import ASSETS, copy_tree
-from bootstrap.monitoring import write_monitoring
+from bootstrap.folders.assets import ASSETS, copy_tree
+from bootstrap.folders.monitoring import write_monitoring
 from node.topology import Topology
 
 PORT = 7420

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from bootstrap.ballots import parse_ballots, read_ballots
+from bootstrap.files.ballots import parse_ballots, read_ballots
 from node.errors import InputError
 from node.ranking.ballot import format_ballot
 from tests.bootstrap.samples import FILES

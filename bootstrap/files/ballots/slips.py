@@ -7,7 +7,7 @@ gives it away is that the name is made of other items. Quotes or `--items` overr
 import re
 from collections.abc import Iterator, Mapping
 
-from bootstrap.ballots.draft import Draft
+from bootstrap.files.ballots.draft import Draft
 from node.ranking.names import fold, quoted
 
 _BETWEEN = 'put ">" between items, best first'

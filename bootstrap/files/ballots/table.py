@@ -3,13 +3,17 @@
 import re
 from collections.abc import Sequence
 
-from bootstrap.ballots import cells
-from bootstrap.ballots.choices import read_ballot_column, read_headed_choices, read_ordered_choices
-from bootstrap.ballots.columns import Column, Table
-from bootstrap.ballots.draft import Draft
-from bootstrap.ballots.lines import read_lines
-from bootstrap.ballots.ranks import read_ranks
-from bootstrap.sheet import Row, commented_rows, read_rows
+from bootstrap.files.ballots import cells
+from bootstrap.files.ballots.choices import (
+    read_ballot_column,
+    read_headed_choices,
+    read_ordered_choices,
+)
+from bootstrap.files.ballots.columns import Column, Table
+from bootstrap.files.ballots.draft import Draft
+from bootstrap.files.ballots.lines import read_lines
+from bootstrap.files.ballots.ranks import read_ranks
+from bootstrap.files.csvrows import Row, commented_rows, read_rows
 from node.errors import InputError
 from node.ranking.names import fold, quoted
 from node.textfile import content_lines

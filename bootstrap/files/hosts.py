@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from os import PathLike
 from statistics import mode
 
-from bootstrap.ballots.cells import voter_priority, words
-from bootstrap.ids import safe_id, safe_ids
-from bootstrap.sheet import Row, read_rows
+from bootstrap.files.ballots.cells import voter_priority, words
+from bootstrap.files.csvrows import Row, read_rows
+from bootstrap.files.ids import safe_id, safe_ids
 from node.address import DEFAULT_PORT, Address, parse_url
 from node.errors import InputError
 from node.ranking.names import fold, printable, quoted

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from bootstrap.ballots import read_ballots
+from bootstrap.files.ballots import read_ballots
 
-PAGE = (Path(__file__).parents[2] / "docs/files.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/files.md").read_text(encoding="utf-8")
 
 
 def section(title):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import tomli_w
 
-from bootstrap.graphs import make_graph
+from bootstrap.planning.graphs import make_graph
 from node.errors import InputError
 from node.gossip.plan import MAX_DEGREE
 from node.gossip.spectrum import Spectrum

@@ -7,7 +7,7 @@ download that was cut short is otherwise a valid, smaller election.
 import re
 from dataclasses import dataclass
 
-from bootstrap.ballots.draft import Draft, Vote
+from bootstrap.files.ballots.draft import Draft, Vote
 from node.textfile import content_lines
 
 _NUMBER = "[0-9]{1,15}"

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from bootstrap.ballots.profile import Profile
+from bootstrap.files.ballots.profile import Profile
 from node.errors import InputError
 from node.ranking.ballot import Ballot, ItemIndex
 from node.ranking.names import fold, printable

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from bootstrap import design
+from bootstrap.planning import design
 from node.gossip.spectrum import Spectrum
 from node.service.keys import read_secrets
 from node.textfile import read_ballot_file
@@ -129,7 +129,7 @@ def test_a_failed_write_leaves_no_half_folder(command, save, monkeypatch):
 
     Path("c").mkdir()
     with monkeypatch.context() as patch:
-        patch.setattr("bootstrap.compose.write_compose", full_disk)
+        patch.setattr("bootstrap.folders.compose.write_compose", full_disk)
         assert "No space" in command("init", "c", "--ballots", save("f", MANY), status=1).stderr
     assert list(Path("c").iterdir()) == []
     command("init", "c", "--ballots", "f")

@@ -1,0 +1,1 @@
+"""Reading what users write: ballots, hosts and items."""

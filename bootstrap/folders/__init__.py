@@ -1,0 +1,1 @@
+"""What `rankmesh init` writes: cluster folders, host folders and the compose file."""
