@@ -10,18 +10,19 @@ from node import __version__
 from node.errors import InputError
 from node.gossip.member import Member
 from node.gossip.plan import Timing
-from node.service import limits, page
-from node.service.ballot_routes import BallotRoutes
 from node.service.configuration import load_configuration
 from node.service.counters import Counters
-from node.service.driver import Driver
-from node.service.gossip_route import GossipRoute
+from node.service.http import limits
+from node.service.http.server import Server
 from node.service.logs import NodeLog
-from node.service.peers import Peers
-from node.service.ranking_routes import RankingRoutes
-from node.service.server import Server
-from node.service.status_routes import StatusRoutes
-from node.service.voter import Voter
+from node.service.mesh.driver import Driver
+from node.service.mesh.peers import Peers
+from node.service.routes import page
+from node.service.routes.ballot import BallotRoutes
+from node.service.routes.gossip import GossipRoute
+from node.service.routes.ranking import RankingRoutes
+from node.service.routes.status import StatusRoutes
+from node.service.voting.voter import Voter
 from node.settings import Settings
 from node.topology import Topology, load_topology
 

@@ -10,7 +10,7 @@ from random import Random
 
 from node.gossip.member import Member
 from node.gossip.plan import Timing
-from node.service import envelope
+from node.service.mesh import envelope
 from node.topology import load_topology
 from tests.support.daemons import ROOT, Answer
 

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from node.service import envelope
+from node.service.mesh import envelope
 from tests.service.callers import BEARER, KEY, OTHER_KEY, TOKEN, doc
 from tests.support.daemons import ROOT, free_port
 from tests.support.waiting import eventually, wait_until

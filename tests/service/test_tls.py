@@ -8,7 +8,7 @@ from aiohttp import web
 
 from bootstrap.folders.certificates import issue, new_authority
 from node.errors import InputError
-from node.service import limits
+from node.service.http import limits
 from tests.service.callers import KEY, Puppet, Raw, refusals, state_of
 from tests.support.waiting import eventually
 

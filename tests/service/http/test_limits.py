@@ -12,7 +12,8 @@ from random import Random
 
 import pytest
 
-from node.service import envelope, limits
+from node.service.http import limits
+from node.service.mesh import envelope
 from tests.service.callers import KEY, Puppet, Raw, doc, refusals, request_bytes
 from tests.support.needs import require
 from tests.support.waiting import eventually, wait_until

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 from node.errors import InputError
 from node.ranking.ballot import Ballot, ballot_from_names, ballot_to_names, parse_ballot
-from node.service.store import BallotStore, Kept
 from node.service.threads import in_thread
+from node.service.voting.store import BallotStore, Kept
 from node.settings import Settings
 from node.textfile import read_ballot_file
 

@@ -6,11 +6,11 @@ from urllib.parse import unquote
 from aiohttp import hdrs, web
 
 from node.gossip.wire import PROTOCOL_VERSION, Refused
-from node.service import envelope
-from node.service.answers import Rejection, read_body
 from node.service.configuration import Configuration
-from node.service.connection import Connection
-from node.service.driver import Driver
+from node.service.http.connection import Connection
+from node.service.http.responses import Rejection, read_body
+from node.service.mesh import envelope
+from node.service.mesh.driver import Driver
 from node.service.tls import peer_name
 
 _STATUS = {"malformed": 400, "version": 400, "stranger": 403, "cluster": 409, "replay": 409}

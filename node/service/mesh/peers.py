@@ -18,9 +18,9 @@ from multidict import CIMultiDict
 from yarl import URL
 
 from node.ranking.names import printable
-from node.service import envelope
-from node.service.answers import Rejection, read_body
 from node.service.configuration import Configuration
+from node.service.http.responses import Rejection, read_body
+from node.service.mesh import envelope
 from node.service.threads import in_thread
 from node.service.tls import Tls, peer_name
 

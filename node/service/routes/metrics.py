@@ -16,10 +16,10 @@ from prometheus_client.core import (
 )
 
 from node import __version__
-from node.service.answers import Rejection
 from node.service.counters import Counters, Histogram
-from node.service.driver import Driver
-from node.service.reports import Report
+from node.service.http.responses import Rejection
+from node.service.mesh.driver import Driver
+from node.service.mesh.rankings import Report
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 MOST_POSITIONS = 2000

@@ -16,15 +16,15 @@ from node.ranking.ballot import (
     format_ballot,
     parse_ballot,
 )
-from node.service import limits
-from node.service.answers import Rejection, encode, json_answer, read_body
 from node.service.configuration import Configuration, is_ip_address, is_localhost
-from node.service.connection import Connection
 from node.service.counters import Counters
-from node.service.driver import Driver
+from node.service.http import limits
+from node.service.http.connection import Connection
+from node.service.http.responses import Rejection, encode, json_answer, read_body
 from node.service.keys import token_matches
 from node.service.logs import NodeLog
-from node.service.voter import Voter
+from node.service.mesh.driver import Driver
+from node.service.voting.voter import Voter
 from node.textfile import decode_text
 
 _JSON_FORM = '{"ranking": ["a", ["b", "c"]]}'

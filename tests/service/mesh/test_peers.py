@@ -12,7 +12,7 @@ import pytest
 from aiohttp import web
 
 from node.gossip import wire
-from node.service import envelope
+from node.service.mesh import envelope
 from node.topology import parse_topology
 from tests.service.callers import KEY, OTHER_KEY, Puppet, refusals, state_of
 from tests.support.waiting import eventually, wait_until

@@ -14,9 +14,9 @@ from typing import Any
 
 from aiohttp import web
 
-from node.service.answers import Rejection
 from node.service.configuration import Binding, is_localhost
-from node.service.connection import Connection, Pool
+from node.service.http.connection import Connection, Pool
+from node.service.http.responses import Rejection
 
 _BACKLOG = 512
 # Far fewer than the pool holds, so that a newcomer is heard before it is the oldest.

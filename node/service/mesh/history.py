@@ -11,7 +11,7 @@ from typing import Any
 
 from node.gossip.plan import Plan
 from node.gossip.standing import Standing
-from node.service.reports import Reports
+from node.service.mesh.rankings import Reports
 
 MOST_AUDITS = 100
 _FEWEST_AUDITS = 8

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from node.gossip.member import Member
 from node.gossip.standing import Standing
 from node.ranking.names import did_you_mean
-from node.service.answers import Rejection, encode
+from node.service.http.responses import Rejection, encode
 from node.service.threads import in_thread
 
 T = TypeVar("T")

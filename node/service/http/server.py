@@ -8,11 +8,11 @@ from typing import cast
 from aiohttp import hdrs, web
 from aiohttp.http import HttpProcessingError
 
-from node.service.answers import Rejection, error_answer
 from node.service.configuration import Binding
-from node.service.connection import Connection, Pool
 from node.service.counters import Counters
-from node.service.listener import Listener
+from node.service.http.connection import Connection, Pool
+from node.service.http.listener import Listener
+from node.service.http.responses import Rejection, error_answer
 from node.service.logs import NodeLog
 
 _SHUTDOWN_SECONDS = 0.5

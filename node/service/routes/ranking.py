@@ -9,11 +9,11 @@ from typing import cast
 from aiohttp import web
 
 from node.ranking.names import did_you_mean
-from node.service import limits
-from node.service.answers import Rejection, encode, json_answer
-from node.service.connection import Connection
 from node.service.counters import Counters
-from node.service.driver import Driver
+from node.service.http import limits
+from node.service.http.connection import Connection
+from node.service.http.responses import Rejection, encode, json_answer
+from node.service.mesh.driver import Driver
 
 _RETRY = {"Retry-After": "1"}
 _EVENT_GAP_SECONDS = 0.1

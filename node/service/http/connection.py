@@ -15,8 +15,8 @@ from http import HTTPStatus
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from node.service import limits
-from node.service.answers import Rejection, encode, error_answer
+from node.service.http import limits
+from node.service.http.responses import Rejection, encode, error_answer
 from node.service.tls import peer_name
 
 _LINGER_SECONDS = 1.0

@@ -11,11 +11,11 @@ from importlib.resources import files
 from aiohttp import hdrs, web
 
 from node import __version__
-from node.service import metrics
-from node.service.answers import Rejection, encode, json_answer
 from node.service.configuration import Configuration
 from node.service.counters import Counters
-from node.service.driver import Driver
+from node.service.http.responses import Rejection, encode, json_answer
+from node.service.mesh.driver import Driver
+from node.service.routes import metrics
 
 _RENDER_SHARE = 0.1
 _RENDER_BURST_SECONDS = 0.1

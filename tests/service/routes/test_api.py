@@ -13,7 +13,8 @@ import pytest
 
 from node import __version__
 from node.ranking import kemeny_solver
-from node.service import envelope, ranking_routes
+from node.service.mesh import envelope
+from node.service.routes import ranking as ranking_routes
 from tests.service.callers import BEARER, TOKEN, Puppet, doc, next_event
 from tests.support.daemons import daemon_environment
 from tests.support.waiting import eventually

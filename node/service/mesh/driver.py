@@ -11,10 +11,10 @@ from node.gossip.plan import Plan
 from node.gossip.wire import Refused
 from node.ranking.ballot import Ballot
 from node.service.counters import Counters
-from node.service.history import History
 from node.service.logs import NodeLog
-from node.service.peers import CallFailed, Peers
-from node.service.reports import Reports
+from node.service.mesh.history import History
+from node.service.mesh.peers import CallFailed, Peers
+from node.service.mesh.rankings import Reports
 
 _PAUSE_AFTER_FAULT = 1.0
 

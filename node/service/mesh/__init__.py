@@ -1,0 +1,1 @@
+"""Runs the protocol between hosts, and holds its results for readers."""

@@ -1,0 +1,1 @@
+"""This node's ballot, and what is done with the result."""
