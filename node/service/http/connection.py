@@ -11,34 +11,23 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
+from typing import cast
 
 from aiohttp import web
-from aiohttp.http import HttpProcessingError
 
 from node.service.http import limits
+from node.service.http.internals import ServerProtocol
 from node.service.http.responses import Rejection, encode, error_answer
 from node.service.tls import peer_name
 
-_LINGER_SECONDS = 1.0
 _LARGE_BYTES = 32 * 1024
 
 
-class Connection(web.RequestHandler):
-    """aiohttp's protocol, with a deadline and an allowance of bytes for each request."""
+class Connection(ServerProtocol):
+    """One client, with a deadline and an allowance of bytes for each request."""
 
     def __init__(self, server: web.Server, pool: "Pool") -> None:
-        super().__init__(
-            server,
-            loop=pool.loop,
-            access_log=None,  # type: ignore[arg-type]
-            # The pool keeps the time, and a compressed body could unpack to any size.
-            keepalive_timeout=400 * 86_400,
-            auto_decompress=False,
-            lingering_time=_LINGER_SECONDS,
-            max_headers=limits.HEADERS,
-            max_line_size=limits.HEADER_BYTES,
-            max_field_size=limits.HEADER_BYTES,
-        )
+        super().__init__(server, pool.loop)
         self._pool = pool
         self._received = 0
         self._largest_reply = 0
@@ -55,7 +44,7 @@ class Connection(web.RequestHandler):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         super().connection_made(transport)
         # aiohttp forgets the transport when it closes it, but unsent bytes can keep it open.
-        self._wire = self.transport
+        self._wire = cast(asyncio.Transport, transport)
 
     def connection_lost(self, exc: BaseException | None) -> None:
         self._pool.forget(self)
@@ -72,8 +61,7 @@ class Connection(web.RequestHandler):
         if len(data) <= room:
             super().data_received(data)
         elif room >= 0:
-            # Closing at once would reset the connection before the client had read the refusal.
-            self._allow(_LINGER_SECONDS)
+            self._allow(limits.LINGER_SECONDS)
             super().data_received(data[:room])
 
     def pause_writing(self) -> None:
@@ -126,39 +114,27 @@ class Connection(web.RequestHandler):
             self.held = False
             self._allow(limits.REQUEST_SECONDS)
 
-    def handle_error(
-        self,
-        request: web.BaseRequest,
-        status: int = 500,
-        exc: BaseException | None = None,
-        message: str | None = None,
-    ) -> web.StreamResponse:
-        if not isinstance(exc, HttpProcessingError):
-            self._pool.on_fault(exc)
-            if request.writer.output_size:
-                raise ConnectionError("part of an answer has been sent")
-            response = error_answer(500, "internal error; see the node's log")
-        else:
-            # The parser's own message quotes the request, which may hold the token.
-            text = (
-                f"not valid HTTP, or over {limits.HEADERS} headers, "
-                f"or a line over {limits.HEADER_BYTES} bytes"
-            )
-            self._pool.on_refusal(Rejection(400, text, "malformed"), self.source)
-            response = error_answer(400, text)
-        response.force_close()
-        return response
+    def malformed(self) -> web.Response:
+        text = (
+            f"not valid HTTP, or over {limits.HEADERS} headers, "
+            f"or a line over {limits.HEADER_BYTES} bytes"
+        )
+        self._pool.on_refusal(Rejection(400, text, "malformed"), self.source)
+        return error_answer(400, text)
 
-    def log_exception(self, *args: object, **kw: object) -> None:
-        error = kw.get("exc_info")
-        # A broken body surfaces once more while aiohttp drains it, quoting the client's bytes.
-        if not isinstance(error, web.RequestPayloadError | HttpProcessingError):
-            self._pool.on_fault(error if isinstance(error, BaseException) else None)
+    def failed(self, error: BaseException | None) -> web.Response:
+        self._pool.on_fault(error)
+        return error_answer(500, "internal error; see the node's log")
 
     @property
     def source(self) -> str:
         address = self._wire.get_extra_info("peername") if self._wire else None
         return str(address[0]) if address else "a client"
+
+    @property
+    def certified(self) -> str | None:
+        """The name that the client's certificate proves."""
+        return peer_name(self._wire)
 
     def expire(self) -> None:
         silent = not self._received and not self._stalled
@@ -269,7 +245,7 @@ class Pool:
     def dismiss_certified(self) -> None:
         """Make everyone who was let in under another authority shake hands again."""
         for connection in (*self._clients, *self._neighbors.values()):
-            if connection.opening or peer_name(connection.transport):
+            if connection.opening or connection.certified:
                 connection.dismiss(None)
 
     def close(self) -> None:

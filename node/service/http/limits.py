@@ -11,6 +11,8 @@ WAIT_SECONDS = 300.0
 REQUEST_SECONDS = 10.0
 """To finish a TLS handshake, to send a request, and to take in a reply."""
 IDLE_SECONDS = 75.0
+LINGER_SECONDS = 1.0
+"""For a client that is still sending to read its refusal, which closing at once would lose."""
 
 HEADERS = 64
 HEADER_BYTES = 8190

@@ -3,19 +3,19 @@
 import asyncio
 import ssl
 from collections.abc import Callable
-from typing import cast
 
 from aiohttp import hdrs, web
-from aiohttp.http import HttpProcessingError
 
 from node.service.configuration import Binding
 from node.service.counters import Counters
 from node.service.http.connection import Connection, Pool
+from node.service.http.internals import BAD_FRAMING, intercept
 from node.service.http.listener import Listener
 from node.service.http.responses import Rejection, error_answer
 from node.service.logs import NodeLog
 
 _SHUTDOWN_SECONDS = 0.5
+_CLIENT_ERRORS = (Rejection, web.HTTPError, *BAD_FRAMING)
 
 
 class Server:
@@ -32,8 +32,7 @@ class Server:
         await self._runner.setup()
         server = self._runner.server
         assert server is not None
-        # A middleware would cost more on every exchange, and would miss errors about Expect.
-        self._route, server.request_handler = server.request_handler, self._handle
+        self._route = intercept(server, self._handle)
         self._listener = Listener(address, server, self.pool, tls)
 
     async def stop(self) -> None:
@@ -43,13 +42,13 @@ class Server:
         self.pool.close()
 
     async def _handle(self, request: web.BaseRequest) -> web.StreamResponse:
-        connection = cast(Connection, request.protocol)
+        connection = Connection.of(request)
         if connection.pipelined:
             # From Python 3.12 on, aiohttp would answer the whole queue without letting gossip run.
             await asyncio.sleep(0)
         try:
             response = await self._route(request)
-        except (Rejection, web.HTTPError, web.RequestPayloadError, HttpProcessingError) as error:
+        except _CLIENT_ERRORS as error:
             rejection = _as_rejection(error, request)
             response = error_answer(rejection.status, str(rejection))
             response.headers.update(rejection.headers)

@@ -1,6 +1,5 @@
 """POST /gossip/…: lets in a neighbour's authenticated message, and nothing else."""
 
-from typing import cast
 from urllib.parse import unquote
 
 from aiohttp import hdrs, web
@@ -69,7 +68,7 @@ class GossipRoute:
             text = f'the message from "{sender}" was refused: {refused}'
             raise Rejection(_STATUS[refused.reason], text, refused.reason) from None
 
-        connection = cast(Connection, request.protocol)
+        connection = Connection.of(request)
         if connection.neighbor is None:
             connection.set_apart(sender)
         response = web.Response(body=reply)
