@@ -2,6 +2,8 @@
 
 import argparse
 import difflib
+import re
+import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, NoReturn, Self
@@ -15,6 +17,20 @@ from node.ranking.names import did_you_mean
 
 PREFIX = "RANKMESH_"
 _DAY = 86_400.0
+_AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+) ?%?", re.ASCII)
+# What a shell would act on. Without one, the command would get it as an argument.
+_OPERATORS = frozenset(("|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"))
+_QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
+_METAVARS = {
+    "listen": "HOST:PORT",
+    "probe": "COMMAND",
+    "probe_grace": "SECONDS",
+    "best": "lowest|highest",
+    "margin": "X",
+    "tie_within": "X",
+    "smooth": "ROUNDS",
+    "on_change": "COMMAND",
+}
 
 
 class Settings(BaseSettings):
@@ -33,6 +49,48 @@ class Settings(BaseSettings):
     )
     data_dir: Path | None = Field(
         default=None, description="where a ballot set through the API is kept"
+    )
+    probe: str | None = Field(
+        default=None, repr=False, description="a command that prints a measurement for each item"
+    )
+    probe_every: float = Field(
+        default=60.0, gt=0, le=365 * _DAY, description="mean time between the probe's runs"
+    )
+    probe_timeout: float = Field(
+        default=30.0, gt=0, le=_DAY, description="limit for one run of the probe"
+    )
+    probe_grace: float | None = Field(
+        default=None,
+        ge=0,
+        le=365 * _DAY,
+        description="how long the last good ballot stands once the probe fails (default 3 rounds)",
+    )
+    best: Literal["lowest", "highest"] | None = Field(
+        default=None, description="which end of the measurements is good"
+    )
+    margin: str | None = Field(
+        default=None, description="rank the current winner as if it were this much better: 3 or 10%"
+    )
+    tie_within: str | None = Field(
+        default=None, description="measurements this close to each other tie: 0.5 or 2%"
+    )
+    smooth: int = Field(
+        default=1, ge=1, le=1000, description="rank by the median of this many rounds"
+    )
+    on_change: str | None = Field(
+        default=None, repr=False, description="a command to run for each new proven winner"
+    )
+    on_change_timeout: float = Field(
+        default=60.0, gt=0, le=_DAY, description="limit for one run of that command"
+    )
+    hold: float = Field(
+        default=0.0,
+        ge=0,
+        le=365 * _DAY,
+        description="how long a new winner must last before that command runs",
+    )
+    result_file: Path | None = Field(
+        default=None, description="where to keep the last proven result, as JSON"
     )
     interval: float = Field(
         default=0.02, ge=0, le=_DAY, description="mean pause between exchanges while unsettled"
@@ -61,7 +119,7 @@ class Settings(BaseSettings):
         default="info", description="debug, info, warning or error"
     )
 
-    @field_validator("log_format", "log_level", mode="before")
+    @field_validator("best", "log_format", "log_level", mode="before")
     @classmethod
     def _any_case(cls, value: object) -> object:
         return value.lower() if isinstance(value, str) else value
@@ -73,10 +131,26 @@ class Settings(BaseSettings):
             split_address(value)
         return value
 
+    @field_validator("probe", "on_change")
+    @classmethod
+    def _command(cls, value: str | None) -> str | None:
+        if value is not None:
+            split_command(value)
+        return value
+
+    @field_validator("margin", "tie_within")
+    @classmethod
+    def _amount(cls, value: str | None) -> str | None:
+        if value is not None and not _AMOUNT.fullmatch(value := value.strip()):
+            raise ValueError("expected a number in the measurements' unit, such as 3, or 10%")
+        return value
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.ballot is not None and self.ballot_file is not None:
             raise ValueError("give --ballot or --ballot-file, not both")
+        if self.probe and not self.best:
+            raise ValueError("--probe also needs --best lowest or --best highest")
         tls = ("tls_cert", "tls_key", "tls_ca")
         absent = [flag(name) for name in tls if getattr(self, name) is None]
         if 0 < len(absent) < len(tls):
@@ -93,6 +167,17 @@ def split_address(address: str) -> tuple[str, int]:
     if not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
         raise ValueError("the port must be a number from 1 to 65535")
     return (host[1:-1] if bracketed else host), int(port)
+
+
+def split_command(command: str) -> list[str]:
+    """The words of a command, as a shell would split them."""
+    words = shlex.split(command)
+    if not words or not words[0]:
+        raise ValueError("the command is empty")
+    for word in _QUOTED.sub("_", command).split():
+        if word in _OPERATORS:
+            raise ValueError(f"no shell runs it, so put {word} in a script or inside sh -c '...'")
+    return words
 
 
 def flag(name: str) -> str:
@@ -160,7 +245,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     for name, field in Settings.model_fields.items():
-        text = field.description or ""
+        text = (field.description or "").replace("%", "%%")
         if field.annotation is bool:
             parser.add_argument(flag(name), action="store_true", help=text)
             continue
@@ -169,7 +254,7 @@ def build_parser() -> argparse.ArgumentParser:
         elif field.annotation in (Path, Path | None):
             metavar = "PATH"
         else:
-            metavar = "HOST:PORT" if name == "listen" else name.rpartition("_")[2].upper()
+            metavar = _METAVARS.get(name) or name.rpartition("_")[2].upper()
         parser.add_argument(flag(name), metavar=metavar, help=text)
     return parser
 

@@ -27,7 +27,7 @@ def test_the_page_has_every_setting_with_its_default():
     def shown(field):
         if field.is_required():
             return "required"
-        if isinstance(field.default, float):
+        if type(field.default) in (int, float):
             return f"{field.default:g}"
         return {None: "", False: "off"}.get(field.default, field.default)
 
@@ -43,6 +43,7 @@ def test_the_pages_suggestions_are_valid():
 def test_every_setting_is_a_flag_and_a_variable(monkeypatch):
     values = dict.fromkeys(Settings.model_fields, "7")
     values |= {"listen": "[::1]:7", "log_format": "JSON", "log_level": "debug", "insecure": "true"}
+    values["best"] = "Lowest"
     del values["ballot_file"]
     flags = [flag(name) + f"={text}" * (name != "insecure") for name, text in values.items()]
     from_flags = read_settings(flags)
@@ -92,6 +93,10 @@ def test_help_and_version(capsys, option, text):
         ("--ballot x>x", '--ballot: item "x" is repeated'),
         ("--ballot x --ballot-file f", "not both"),
         ("--ballot-file short", 'short, line 2: unknown item "tiny"'),
+        ("--probe true", "--probe also needs --best"),
+        ("--best low", "'lowest' or 'highest'"),
+        ("--margin=-3", "such as 3, or 10%"),
+        ("--on-change 'switch", "no closing quotation"),
         ("--tls-cert c", "TLS also needs --tls-key and --tls-ca"),
         ("--data-dir short", "cannot read the kept ballot"),
         ("--secret-file short", "short, line 2: a secret needs at least 16 characters"),
