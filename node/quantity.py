@@ -88,7 +88,7 @@ def read_quantities(texts: Iterable[str], decimal: str | None = None) -> dict[st
     decimal = decimal or (decimal_marks(found) or ".")[0]
     units = {text: parts["currency"] + parts["unit"] for text, parts in found.items()}
     usual = next((unit for unit, _ in Counter(units.values()).most_common() if unit), "")
-    mixed = len(set(units.values()) - {""}) > 1
+    mixed = len({unit.casefold() for unit in units.values() if unit}) > 1
     values = {}
     for text, parts in found.items():
         if not _DIGITS[decimal].fullmatch(parts["digits"]):

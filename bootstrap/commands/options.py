@@ -3,11 +3,37 @@
 import argparse
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
+from bootstrap.files.ballots import Profile, load_profile
+from bootstrap.files.ballots.reading import Reading
+from bootstrap.planning.graphs import GRAPHS
+from bootstrap.terminal import note
 from node.errors import InputError
 from node.ranking.names import did_you_mean
+
+# Spelt out, since the catalog of rules loads numpy and --help should be quick.
+RULE_NAMES = (
+    *("borda", "borda-normalized", "copeland", "maximin", "plurality", "bucklin", "footrule"),
+    *("footrule-admm", "local-kemeny", "kemeny", "schulze"),
+)
+RULES_HELP = f"one or more of {', '.join(RULE_NAMES)}; or all"
+BALLOTS_HELP = "a CSV or .xlsx table, ballot text, PrefLib, BLT, ABIF or Condorcet file"
+LAYOUTS = (
+    "ranks",
+    "choices",
+    "ballots",
+    "long",
+    "transposed",
+    "text",
+    "preflib",
+    "blt",
+    "abif",
+    "condorcet",
+)
 
 
 def above_zero(text: str, what: str = "a number") -> float:
@@ -46,3 +72,84 @@ def served_rule(name: str, rules: Sequence[str]) -> str:
         hint = did_you_mean(name, rules) or f"; it serves {', '.join(rules)}"
         raise InputError(f'--rule: the cluster does not serve "{name}"{hint}')
     return name
+
+
+def rule_names(text: str) -> list[str]:
+    return [rule.strip() for rule in text.split(",") if rule.strip()]
+
+
+def add_graph_and_rules(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument("--graph", metavar="G", help=f"{', '.join(GRAPHS)} (default: {GRAPHS[0]})")
+    parser.add_argument(
+        "--rules",
+        type=rule_names,
+        metavar="A,B",
+        help=f"{RULES_HELP} (default: borda,copeland, as far as they fit the items)",
+    )
+
+
+def rules_that_fit(given: Sequence[str] | None, items: Sequence[str]) -> Sequence[str]:
+    """The rules that were given, or else the default ones that take this many items."""
+    from node.ranking.catalog import item_limit
+    from node.topology import DEFAULT_RULES
+
+    if given is not None:
+        return given
+    fitting = [rule for rule in DEFAULT_RULES if len(items) <= item_limit(rule)]
+    if not fitting:
+        # The election refuses it, and names the limit.
+        return DEFAULT_RULES[:1]
+    for rule in DEFAULT_RULES:
+        if rule not in fitting:
+            note(
+                f"Using {', '.join(fitting)} without {rule}, which takes at most "
+                f"{item_limit(rule):,} items, not {len(items):,}. --rules chooses others."
+            )
+    return fitting
+
+
+def note_tie_break(report: Mapping[str, Any]) -> None:
+    """The Kemeny rules never show a tie, so say when a count or a settled result hides one."""
+    if report["stability_radius"] != 0 or not report.get("settled", True):
+        return
+    if report["rule"] == "kemeny":
+        note("kemeny: other rankings tie with this one; only the order of the items decided.")
+    elif report["rule"] == "local-kemeny":
+        note("local-kemeny: some items tie, so the order of the items may have decided.")
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "how to read the ballots", "Each overrides a guess. A COLUMN is a heading or a number."
+    ).add_argument
+    add(
+        "--best",
+        choices=("lowest", "highest"),
+        help="the cells are measurements, and this end is good",
+    )
+    add("--drop", action="append", metavar="ITEM", help="count without it; may be given again")
+    add("--keep-first", action="store_true", help="keep the first mention of a repeated item")
+    add("--question", metavar="TEXT", help="the question or contest whose title holds this")
+    add("--columns", metavar="LIST", help='the columns that hold the ranking: "a,b,c" or "4-9"')
+    add("--voter-column", metavar="COLUMN", help="names the voters; or none")
+    add("--count-column", metavar="COLUMN", help="says how many cast each row; or none")
+    add("--layout", choices=LAYOUTS, metavar="L", help=", ".join(LAYOUTS))
+    add("--decimal", choices=("point", "comma"), help="the decimal mark of measurements")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def reading_options_given(arguments: argparse.Namespace) -> list[str]:
+    """Their flags, for a command to refuse when it has no ballot file to read."""
+    names = (field.name for field in fields(Reading))
+    return [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name)]
+
+
+def read_profile(
+    path: str | Path, arguments: argparse.Namespace, items: Sequence[str] | None
+) -> Profile:
+    """Read as the options say, tell the user how it went, and take the sample of --nodes."""
+    given = {field.name: getattr(arguments, field.name) for field in fields(Reading)}
+    reading = Reading(**given | {"drop": tuple(arguments.drop or ())})
+    return load_profile(
+        path, items, getattr(arguments, "nodes", None), arguments.seed or 0, reading
+    )

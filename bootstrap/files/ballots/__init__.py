@@ -12,6 +12,7 @@ from bootstrap.files.ballots.draft import Draft
 from bootstrap.files.ballots.lines import read_lines
 from bootstrap.files.ballots.preflib import looks_like_preflib, read_preflib
 from bootstrap.files.ballots.profile import Profile
+from bootstrap.files.ballots.reading import Reading
 from bootstrap.files.ballots.table import looks_like_table, read_table
 from node.textfile import error_at, read_text
 
@@ -32,6 +33,7 @@ def load_profile(
     items: Sequence[str] | None = None,
     nodes: int | None = None,
     seed: int = 0,
+    reading: Reading | None = None,
 ) -> Profile:
     """`read_ballots` for a command: it says what was passed over, and takes the sample."""
     from bootstrap.terminal import note
