@@ -57,6 +57,8 @@ class Outcome:
     exact: bool
     # Only where a rule has to round: tied items' true scores differ by no more than this.
     tolerance: float | None = None
+    # As `robust_to`, for the first tier alone.
+    winner_robust_to: int = 0
 
 
 class Election:
@@ -152,6 +154,7 @@ class Election:
             "scores": dict(zip(self.items, outcome.scores, strict=True)),
             "stability_radius": outcome.stability_radius,
             "robust_to": outcome.robust_to,
+            "winner_robust_to": outcome.winner_robust_to,
         }
         return fields if outcome.tolerance is None else {**fields, "tolerance": outcome.tolerance}
 
@@ -191,15 +194,17 @@ def _judge(rule: Rule, box: Box) -> Outcome:
     proven = _is_proven(box, radius)
     unrounded = box.before_rounding()
     error = unrounded.error()
+    robust_to = rule.robust_to(unrounded, tiers) if proven else 0
     return Outcome(
         tiers,
         scores.floats(),
         stability_radius=float(radius),
         error_bound=float(error),
-        robust_to=rule.robust_to(unrounded, tiers) if proven else 0,
+        robust_to=robust_to,
         proven=proven,
         exact=not error.numerator,
         tolerance=rule.tolerance,
+        winner_robust_to=rule.winner_robust_to(unrounded, tiers, robust_to) if proven else 0,
     )
 
 

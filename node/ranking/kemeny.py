@@ -63,9 +63,17 @@ class Kemeny(OrderRule):
         return self.chain_radius(tally)
 
     def holds(self, box: Box, tiers: Tiers) -> bool:
-        """Every rival does best at the one corner where each pair supports the order least."""
-        order = _flat(tiers)
+        return self._always_best(_flat(tiers), self.least_margins(box))
+
+    def winner_holds(self, box: Box, tiers: Tiers) -> bool:
+        """The winner is that of the group which beats all other items throughout the box."""
         least = self.least_margins(box)
+        top = majority_groups(least)[0]
+        order = [top.index(item) for item in _flat(tiers)[: len(top)]]
+        return self._always_best(order, least[np.ix_(top, top)])
+
+    def _always_best(self, order: list[int], least: Whole) -> bool:
+        """Every rival does best at the one corner where each pair supports the order least."""
         if (least[order[:-1], order[1:]] < 0).any():
             return False
         position = np.argsort(order)
@@ -114,6 +122,11 @@ class LocalKemeny(OrderRule):
         _, compared = _sweep(start, self.margins(middle))
         always_stays, always_swaps = least >= 0, least.T > 0
         return bool((always_stays | always_swaps)[compared].all()) and self.start.holds(box, start)
+
+    def winner_holds(self, box: Box, tiers: Tiers) -> bool:
+        """An item that beats every other rises to the top from any start."""
+        beaten = int((self.least_margins(box)[tiers[0][0]] > 0).sum())
+        return beaten == self.items - 1
 
 
 def _sweep(start: Tiers, margins: Whole) -> tuple[list[int], Whole]:

@@ -9,7 +9,7 @@ from abc import abstractmethod
 import numpy as np
 
 from node.ranking.embeddings import Pairs, Whole
-from node.ranking.rule import Rule, Scores, Tiers, least_gap, tiers_are_forced
+from node.ranking.rule import RangedRule, Rule, Scores, least_gap
 from node.ranking.tally import Box, Distance, Tally
 
 
@@ -31,7 +31,7 @@ class PairRule(Rule):
         return Distance.of(abs(tally.sums[self.embedding] - tally.voters).min(), 2 * tally.voters)
 
 
-class PairScoreRule(PairRule):
+class PairScoreRule(PairRule, RangedRule):
     """A rule under which an item gains from its own margins and loses from those against it."""
 
     @abstractmethod
@@ -42,11 +42,10 @@ class PairScoreRule(PairRule):
         margins = self.margins(tally)
         return self.score(margins, margins, tally.voters)
 
-    def holds(self, box: Box, tiers: Tiers) -> bool:
+    def best_and_worst(self, box: Box) -> tuple[Scores, Scores]:
         least = self.least_margins(box)
         most = -least.T
-        best, worst = self.score(most, least, box.voters), self.score(least, most, box.voters)
-        return tiers_are_forced(tiers, best, worst)
+        return self.score(most, least, box.voters), self.score(least, most, box.voters)
 
 
 class Copeland(PairScoreRule):

@@ -10,8 +10,8 @@ from node.ranking.embeddings import (
     Whole,
 )
 from node.ranking.layout import LIMB_BITS
-from node.ranking.rule import LINEAR_LIMIT, MonotoneRule, Rule, Scores, least_gap
-from node.ranking.tally import Distance, Tally
+from node.ranking.rule import LINEAR_LIMIT, MonotoneRule, Rule, Scores, Tiers, least_gap
+from node.ranking.tally import Box, Distance, Tally
 
 
 class MeanRule(MonotoneRule):
@@ -31,18 +31,37 @@ class MeanRule(MonotoneRule):
         return Distance.of(least_gap(scores.points) - scores.tie_within, scores.per, over_root=2)
 
 
-class Borda(MeanRule):
+class MeanRankRule(MeanRule):
+    """A mean rule under which no ballot gives two items the best score, which is 0."""
+
+    # The least that two items' coordinates add up to on one ballot.
+    top_two: int
+
+    def winner_robust_to(self, box: Box, tiers: Tiers, at_least: int) -> int:
+        """A winner that is first on nearly all ballots is safer than the box alone shows.
+
+        With b ballots replaced, its sum is at most `own` + b·largest. The ballots that stay
+        give any rival at least (voters − b)·`top_two` − `own`.
+        """
+        own = int(box.spans[self.embedding][1][tiers[0][0]])
+        lead = box.voters * self.top_two - 2 * own
+        safe = (lead - 1) // (self.embedding.largest + self.top_two)
+        return super().winner_robust_to(box, tiers, max(at_least, safe))
+
+
+class Borda(MeanRankRule):
     """Mean rank; low wins. `a > b > c` and `b > c > a` give a 2, b 1.5 and c 2.5."""
 
     def __init__(self, items: int) -> None:
         super().__init__(Ranks(items))
+        self.top_two = self.embedding.unit
 
     def scores(self, tally: Tally) -> Scores:
         per = 2 * tally.voters
         return Scores(tally.sums[self.embedding] + per, per)
 
 
-class NormalizedBorda(MeanRule):
+class NormalizedBorda(MeanRankRule):
     """Mean of (rank − 1)/k on a ballot that ranks k items, with 1 for unranked; low wins.
 
     Among three items, `a > b` gives a 0, b ½ and c 1.
@@ -58,6 +77,7 @@ class NormalizedBorda(MeanRule):
             # A tier is a chain of at most n − 1 gaps of one step, and rounding adds one more.
             self.tolerance = items / self._ROUNDED_UNIT
         super().__init__(embedding)
+        self.top_two = embedding.unit // items
 
     def scores(self, tally: Tally) -> Scores:
         # Each ballot's rounding can move two scores apart by one step, half a step each.

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -54,19 +54,10 @@ class Scores:
         return tiers_by((-self.points if self.high_wins else self.points).tolist(), self.tie_within)
 
 
-def tiers_are_forced(tiers: Tiers, best: Scores, worst: Scores) -> bool:
-    """Whether all scores between each item's best and its worst give these tiers."""
-    sign = -1 if best.high_wins else 1
-    least, most = (sign * best.points).tolist(), (sign * worst.points).tolist()
-    spans = [(min(least[i] for i in tier), max(most[i] for i in tier)) for tier in tiers]
-    ties_stay = all(len(tier) == 1 or a == b for tier, (a, b) in zip(tiers, spans, strict=True))
-    return ties_stay and all(upper[1] < lower[0] for upper, lower in pairwise(spans))
-
-
 class Rule(ABC):
     """A rule for a fixed number of items.
 
-    `radius`, `quick_radius` and `holds` are only called with two items or more.
+    The radii, `holds` and `winner_holds` are only called with two items or more.
     """
 
     max_items = QUADRATIC_LIMIT
@@ -97,34 +88,70 @@ class Rule(ABC):
         """True only if every tally in the box has the tiers of its middle, which are given."""
         return box.error() < self.radius(box.middle())
 
+    def winner_holds(self, box: Box, tiers: Tiers) -> bool:
+        """As `holds`, for the first tier alone."""
+        return self.holds(box, tiers)
+
     def without_rounding(self) -> "Rule":
         """The form of this rule that a central count uses."""
         return self
 
     def robust_to(self, box: Box, tiers: Tiers) -> int:
         """How many ballots of any tally in the box can be replaced without changing the tiers."""
+        return self._most_replaced(self.holds, box, tiers, safe=0)
+
+    def winner_robust_to(self, box: Box, tiers: Tiers, at_least: int) -> int:
+        """The same for the first tier alone, given a number that is known to be safe."""
+        return self._most_replaced(self.winner_holds, box, tiers, safe=at_least)
+
+    def _most_replaced(
+        self, holds: Callable[[Box, Tiers], bool], box: Box, tiers: Tiers, safe: int
+    ) -> int:
         if self.items == 1:
             return box.voters
 
         def breaks(ballots: int) -> bool:
-            return ballots > box.voters or not self.holds(box.replacing(ballots), tiers)
+            return ballots > box.voters or not holds(box.replacing(ballots), tiers)
 
         # Doubling first, because the answer is usually small and a probe can be costly.
-        safe, unsafe = 0, 1
+        unsafe = safe + 1
         while not breaks(unsafe):
             safe, unsafe = unsafe, 2 * unsafe
         return safe + bisect_left(range(safe + 1, unsafe), True, key=breaks)
 
 
-class MonotoneRule(Rule):
-    """A rule under which an item's score moves one way only as the tally's coordinates grow."""
+class RangedRule(Rule):
+    """A rule that can say how well and how badly each item may score within a box."""
+
+    @abstractmethod
+    def best_and_worst(self, box: Box) -> tuple[Scores, Scores]: ...
 
     def holds(self, box: Box, tiers: Tiers) -> bool:
+        return self._forced(box, tiers, len(tiers))
+
+    def winner_holds(self, box: Box, tiers: Tiers) -> bool:
+        return self._forced(box, tiers, 1)
+
+    def _forced(self, box: Box, tiers: Tiers, leading: int) -> bool:
+        """Whether all scores between each item's best and its worst give the leading tiers."""
+        best, worst = self.best_and_worst(box)
+        sign = -1 if best.high_wins else 1
+        least, most = (sign * best.points).tolist(), (sign * worst.points).tolist()
+        kept, rest = tiers[:leading], [item for tier in tiers[leading:] for item in tier]
+        groups = [*kept, rest] if rest else kept
+        spans = [(min(least[i] for i in each), max(most[i] for i in each)) for each in groups]
+        ties_stay = all(len(tier) == 1 or a == b for tier, (a, b) in zip(kept, spans, strict=False))
+        return ties_stay and all(upper[1] < lower[0] for upper, lower in pairwise(spans))
+
+
+class MonotoneRule(RangedRule):
+    """A rule under which an item's score moves one way only as the tally's coordinates grow."""
+
+    def best_and_worst(self, box: Box) -> tuple[Scores, Scores]:
         one, other = (
             self.scores(Tally({self.embedding: sums}, box.voters))
             for sums in box.spans[self.embedding]
         )
         least = Scores(np.minimum(one.points, other.points), high_wins=one.high_wins)
         most = Scores(np.maximum(one.points, other.points), high_wins=one.high_wins)
-        best, worst = (most, least) if one.high_wins else (least, most)
-        return tiers_are_forced(tiers, best, worst)
+        return (most, least) if one.high_wins else (least, most)

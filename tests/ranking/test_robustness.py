@@ -1,4 +1,4 @@
-"""`robust_to` against every way of replacing ballots in small elections."""
+"""`robust_to` and `winner_robust_to` against every way of replacing ballots in small elections."""
 
 import random
 from itertools import combinations
@@ -7,9 +7,17 @@ import numpy as np
 import pytest
 
 from node.ranking.catalog import make_rule
+from node.ranking.election import Bounds
 from node.ranking.embeddings import Positions, Ranks
 from node.ranking.tally import Tally
-from tests.ranking.samples import VARIANTS, election_of, every_ballot, random_ballots, strict
+from tests.ranking.samples import (
+    VARIANTS,
+    election_of,
+    every_ballot,
+    exact_bounds,
+    random_ballots,
+    strict,
+)
 
 
 class Forger:
@@ -58,6 +66,18 @@ def robust_elections(name, start, items, voters, wanted):
             yield ballots, outcome
 
 
+def safer_winners(name, start, items, voters, most):
+    """Seeded elections whose first place is safer than their whole ranking."""
+    for ballots, outcome in robust_elections(name, start, items, voters, range(most)):
+        assert outcome.winner_robust_to >= outcome.robust_to
+        if outcome.robust_to < outcome.winner_robust_to <= most:
+            yield ballots, outcome
+
+
+def winners(results):
+    return {tiers[0] for tiers in results}
+
+
 def take(count, elections):
     return [next(elections) for _ in range(count)]
 
@@ -81,8 +101,54 @@ def test_the_search_would_catch_an_overstatement_by_one(name, start):
     forger = Forger(name, start, 2)
     ballots = [strict(0)] * 7
     assert election_of(2, name, start=start).count(name, ballots).robust_to == 3
+    assert election_of(2, name, start=start).count(name, ballots).winner_robust_to == 3
     assert len(forger.every_result(ballots, 3)) == 1
     assert len(forger.every_result(ballots, 4)) > 1
+
+
+@pytest.mark.parametrize(("name", "start"), VARIANTS)
+def test_no_replacement_at_all_changes_the_winner(name, start):
+    forger = Forger(name, start, 3)
+    for ballots, outcome in take(8, safer_winners(name, start, 3, range(3, 13), 2)):
+        results = forger.every_result(ballots, outcome.winner_robust_to)
+        assert winners(results) == {outcome.tiers[0]}, ballots
+
+
+@pytest.mark.parametrize(("name", "start"), VARIANTS)
+def test_no_bloc_changes_the_winner_of_a_larger_election(name, start):
+    forger = Forger(name, start, 4)
+    for ballots, outcome in take(8, safer_winners(name, start, 4, [30, 61], 60)):
+        results = forger.bloc_results(ballots, outcome.winner_robust_to)
+        assert winners(results) == {outcome.tiers[0]}, ballots
+
+
+@pytest.mark.parametrize(("name", "start"), VARIANTS)
+def test_bounds_never_promise_more_for_the_winner_than_the_tally_does(name, start):
+    election, above_zero = election_of(3, name, start=start), 0
+    for seed in range(40):
+        rng = random.Random(seed)
+        ballots = random_ballots(rng, 3, 61)
+        exact, counted = exact_bounds(election, ballots), election.count(name, ballots)
+        below, above = np.random.default_rng(seed).integers(0, 4, (2, election.size))
+        judged = election.judge(name, Bounds(exact.low - below, exact.high + above, exact.voters))
+        assert judged.robust_to <= judged.winner_robust_to <= counted.winner_robust_to, seed
+        above_zero += judged.winner_robust_to > 0
+    assert above_zero >= 5
+
+
+@pytest.mark.parametrize(("name", "start"), VARIANTS)
+def test_a_unanimous_winner_is_safe_though_the_last_places_are_close(name, start):
+    ballots = [strict(0, 1, 2, 3, 4, 5)] * 5 + [strict(0, 1, 2, 3, 5, 4)] * 4
+    outcome = election_of(6, name, start=start).count(name, ballots)
+    assert outcome.winner_robust_to == (1 if name.startswith("borda") else 4)
+
+
+def test_a_kemeny_winner_in_a_cycle_is_safe_though_the_last_places_are_close():
+    cycle = [(0, 1, 2)] * 14 + [(1, 2, 0)] * 6 + [(2, 0, 1)] * 9
+    ballots = [strict(*top, *[(3, 4), (4, 3)][at % 2]) for at, top in enumerate(cycle)]
+    outcome = election_of(5, "kemeny").count("kemeny", ballots)
+    assert (outcome.robust_to, outcome.winner_robust_to) == (0, 2)
+    assert winners(Forger("kemeny", "borda", 5).bloc_results(ballots, 2)) == {(0,)}
 
 
 @pytest.mark.parametrize(("name", "start"), VARIANTS)

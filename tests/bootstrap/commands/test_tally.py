@@ -44,6 +44,7 @@ def test_the_json_object(command, save):
         "scores": {"a": 2, "b": 0, "c": -2},
         "stability_radius": pytest.approx(0.3),
         "robust_to": 1,
+        "winner_robust_to": 1,
         "voters": 5,
     }
 
