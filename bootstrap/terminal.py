@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 Rows = Iterable[Sequence[object]]
+Report = Mapping[str, Any]
+
+# A result that has waited longer for its successor is stale. The page and the alert agree.
+STALE_SECONDS = 300.0
 
 _NUMBER = re.compile(r"[-+=]?\d[\d,]*(\.\d+)?(e[-+]?\d+)?%?|-?")
 
@@ -111,40 +115,72 @@ def short_ranking(tiers: Sequence[Sequence[str]], width: int = 200) -> str:
     return line if len(line) <= width else f"{line[:width]}..."
 
 
-def result_lines(report: Mapping[str, Any]) -> list[str]:
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.0f} h"
+
+
+def shown_result(report: Report) -> Report:
+    """A `/ranking` object with the last proven result, if it has one, in place of an estimate."""
+    last = report.get("last_settled")
+    return {**report, "exact": False, **last} if last and not report["settled"] else report
+
+
+def is_counting(report: Report, stale_after: float = STALE_SECONDS) -> bool:
+    """Whether a recent proven result is being replaced, as it always is in a busy fleet."""
+    last = report.get("last_settled")
+    moving = report["state"] in ("roll_call", "converging")
+    return bool(last and moving and last["age"] <= stale_after)
+
+
+def result_lines(report: Report, stale_after: float = STALE_SECONDS) -> list[str]:
     """A `/ranking` object in brief: the ranking, and its verdict below."""
-    lines = f"{report['rule']}: {short_ranking(report['tiers'])}", f"  {verdict(report)}"
-    return [printable(line) for line in lines]
+    ranking = f"{report['rule']}: {short_ranking(shown_result(report)['tiers'])}"
+    return [printable(ranking), printable(f"  {verdict(report, stale_after)}")]
 
 
-def verdict(report: Mapping[str, Any]) -> str:
-    """One sentence on how far a `/ranking` object, or a central count, can be trusted."""
-    robust_to = report["robust_to"]
-    if robust_to == 0:
-        margin = "one changed ballot might alter it"
-    else:
-        margin = f"holds even if any {plural(robust_to, 'ballot')} "
-        margin += "changes" if robust_to == 1 else "change"
+def _safety(result: Report) -> str:
+    whole = result["robust_to"]
+    # A node of the first release vouches only for the whole order.
+    first = result.get("winner_robust_to", whole)
+    if not first:
+        return "one changed ballot might alter first place"
+    change = "1 ballot changes" if first == 1 else f"{first:,} ballots change"
+    rest = f", the whole order if {whole:,} {'does' if whole == 1 else 'do'}" if whole else ""
+    return f"first place holds even if any {change}{rest}"
+
+
+def verdict(report: Report, stale_after: float = STALE_SECONDS) -> str:
+    """How far a `/ranking` object's shown result, or a central count, can be trusted."""
     if "settled" not in report:
-        return f"Counted {plural(report['voters'], 'ballot')}; {margin}."
-    missing = f" Missing: {some_of(report['missing'])}." if report["missing"] else ""
+        return f"Counted {plural(report['voters'], 'ballot')}; {_safety(report)}."
+    result = shown_result(report)
+    missing = f" Missing: {some_of(result['missing'])}." if result["missing"] else ""
+    if result is report and not report["settled"]:
+        return f"{report['reason']}{missing}"
+    proof = f"{result['voters']:,} of {report['nodes']:,} voters; {_safety(result)}.{missing}"
     if report["settled"]:
-        return f"Settled: {report['voters']:,} of {report['nodes']:,} voters; {margin}.{missing}"
-    return f"{report['reason']}{missing}"
+        return f"Settled: {proof}"
+    age = duration(result["age"])
+    if is_counting(report, stale_after):
+        return f"Last proven: {proof} Newer votes are being counted ({age} so far)."
+    return f"Last proven: {proof} Out of date for {age}. {report['reason']}"
 
 
-def print_ranking(report: Mapping[str, Any]) -> None:
+def print_ranking(report: Report) -> None:
     """Print a `/ranking` object, or a central count, as a table with its verdict below."""
-    scores = report["scores"]
+    result = shown_result(report)
+    scores = result["scores"]
     whole = all(float(score).is_integer() for score in scores.values())
     # Until the scores are proven too, further digits are noise from the gossip.
-    score_format = ".0f" if whole else ".3f" if report.get("exact", True) else ".2f"
+    score_format = ".0f" if whole else ".3f" if result.get("exact", True) else ".2f"
     rows: list[tuple[str, str, str]] = []
-    for tier in report["tiers"]:
+    for tier in result["tiers"]:
         place = f"{'=' if len(tier) > 1 else ''}{len(rows) + 1}"
         rows += [(place, item, format(scores[item], "z" + score_format)) for item in tier]
     if rows:
-        score = "Score" if report.get("exact", True) else "Score (est.)"
+        score = "Score" if result.get("exact", True) else "Score (est.)"
         print_table(("Place", "Item", score), rows, title=f"Ranking by {report['rule']}")
     print(printable(verdict(report)))
 

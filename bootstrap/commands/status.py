@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
 import sys
 import time
-from collections.abc import AsyncGenerator, Callable, Iterator, Sequence
+from collections.abc import AsyncGenerator, Callable, Iterator
 from contextlib import aclosing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bootstrap.commands import Subparsers
 from bootstrap.commands.options import add_ca_file, seconds, served_rule
-from bootstrap.terminal import plain_table, result_lines, rich_table, short_ranking
+from bootstrap.terminal import (
+    STALE_SECONDS,
+    note,
+    plain_table,
+    result_lines,
+    rich_table,
+    short_ranking,
+    shown_result,
+)
 from node.errors import InputError
 from node.ranking.names import printable
 
@@ -26,8 +36,10 @@ EXAMPLES = """\
 examples:
   rankmesh status http://127.0.0.1:7420     any node; it names the others
   rankmesh status my-cluster --watch        a folder from `rankmesh init`, kept up to date
+  rankmesh status my-cluster --wait         give nodes that are starting a minute
 
-The exit status is 0 if every node answers, has settled and agrees, and 1 if not.
+The exit status is 0 if every node answers, is counted and has a proven result, and 1 if not.
+Nodes that have settled must agree. Those that are counting newer votes may be a count apart.
 """
 
 HEADERS = ("Node", "State", "Voters", "Links up", "Notes")
@@ -47,7 +59,17 @@ def register(subparsers: Subparsers) -> None:
     parser.add_argument(
         "target", metavar="URL|DIR", help="a node's URL, a cluster folder or a topology file"
     )
-    parser.add_argument("--watch", action="store_true", help="keep asking until Ctrl-C")
+    repeat = parser.add_mutually_exclusive_group()
+    repeat.add_argument("--watch", action="store_true", help="keep asking until Ctrl-C")
+    repeat.add_argument(
+        "--wait",
+        type=seconds,
+        nargs="?",
+        const=60.0,
+        default=0.0,
+        metavar="SECONDS",
+        help="keep asking until the cluster is healthy, for this long at most (60 if left out)",
+    )
     parser.add_argument("--json", action="store_true", help="print everything as one JSON line")
     parser.add_argument("--rule", metavar="R", help="ask about this rule only")
     parser.add_argument(
@@ -55,7 +77,14 @@ def register(subparsers: Subparsers) -> None:
         type=seconds,
         default=3.0,
         metavar="SECONDS",
-        help="how long to wait for each answer (default: 3)",
+        help="how long a node may take over one answer (default: 3)",
+    )
+    parser.add_argument(
+        "--stale-after",
+        type=seconds,
+        default=STALE_SECONDS,
+        metavar="SECONDS",
+        help="how long counting newer votes may take (default: %(default)g)",
     )
     add_ca_file(parser)
 
@@ -72,12 +101,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 async def _report(arguments: argparse.Namespace) -> int:
+    deadline = time.monotonic() + arguments.wait
     with _display(arguments.json, arguments.watch) as show:
-        async with aclosing(_surveys(arguments)) as surveys:
+        async with aclosing(_surveys(arguments, deadline)) as surveys:
             async for survey in surveys:
-                show(survey)
-                if not arguments.watch:
-                    break
+                if survey.healthy or time.monotonic() >= deadline:
+                    show(survey)
+                    if not arguments.watch:
+                        break
     return 0 if survey.healthy else 1
 
 
@@ -98,11 +129,11 @@ def _topology_file(target: str) -> Path | None:
     return None
 
 
-async def _surveys(arguments: argparse.Namespace) -> AsyncGenerator[Survey, None]:
+async def _surveys(arguments: argparse.Namespace, deadline: float) -> AsyncGenerator[Survey, None]:
     import asyncio
 
     from bootstrap.remote.client import Client, NodeError, node_url
-    from bootstrap.remote.statuses import discover, take_survey
+    from bootstrap.remote.statuses import Directory, discover, take_survey
 
     file = _topology_file(arguments.target)
     ca_file = arguments.ca_file
@@ -111,79 +142,75 @@ async def _surveys(arguments: argparse.Namespace) -> AsyncGenerator[Survey, None
         beside = (file.parent / "tls" / "ca.pem", file.parent / "ca.pem")
         ca_file = next(filter(Path.exists, beside), None)
     async with Client(ca_file, timeout=arguments.timeout) as client:
-        urls: dict[str, str] = {}
-        rules: Sequence[str] = ()
+        directory = None
         if file:
             from node.topology import load_topology
 
             topology = load_topology(file)
-            urls, rules = topology.urls, topology.plan.election.rules
-        while True:
+            directory = Directory(topology.urls, topology.plan.election.rules)
+        for asked in itertools.count():
+            if asked == 1 and arguments.wait:
+                note(f"Waiting up to {arguments.wait:g} s for the cluster...")
             started = time.monotonic()
             try:
                 if not file:
-                    urls, rules = await discover(client, node_url(arguments.target))
+                    directory = await discover(client, node_url(arguments.target))
             except NodeError:
                 # The node that named the others has gone, which is what a watcher wants to see.
-                if not urls:
+                if not directory and time.monotonic() >= deadline:
                     raise
-            chosen = [served_rule(arguments.rule, rules)] if arguments.rule else rules
-            yield await take_survey(client, urls, chosen)
+            if directory:
+                rules = directory.rules
+                chosen = [served_rule(arguments.rule, rules)] if arguments.rule else rules
+                yield await take_survey(
+                    client, replace(directory, rules=chosen), arguments.stale_after
+                )
             # A large cluster is left alone for at least as long as it took to ask.
             await asyncio.sleep(max(_WATCH_SECONDS, time.monotonic() - started))
 
 
-def _row(node: Sighting, survey: Survey, dissents: bool) -> tuple[str, ...]:
+def _row(node: Sighting, survey: Survey) -> tuple[str, ...]:
     if node.error:
         return node.id, node.state, "-", "-", f"{node.url}: {node.error}"
-    links = [link["state"] for link in node.status["neighbors"].values()]
+    links = [link["state"] for link in node.links.values()]
     notes = node.link_troubles()
     if len(notes) > 2:
         notes[1:] = [f"{len(notes) - 1} more links in trouble"]
+    notes += node.failures()
     if not node.status["has_ballot"]:
         notes.append("relay, no ballot")
-    if dissents:
-        rule = next(
-            rule
-            for rule in survey.rules
-            if node.rankings[rule]["tiers"] != (survey.common(rule) or {})["tiers"]
-        )
+    if rule := survey.dissenters.get(node.id):
         notes.insert(0, f"its {rule}: {short_ranking(node.tiers(rule))}")
-    voters = node.rankings[survey.rules[0]]["voters"]
-    state = node.state.replace("_", " ")
+    voters = shown_result(node.rankings[survey.rules[0]])["voters"]
+    state = "counting" if node.is_counting else node.state.replace("_", " ")
     return node.id, state, str(voters), f"{links.count('up')}/{len(links)}", "; ".join(notes)
-
-
-def _rows(survey: Survey) -> list[tuple[str, ...]]:
-    dissenters = set(survey.dissenters)
-    return [_row(node, survey, node.id in dissenters) for node in survey.nodes]
 
 
 def _conclusion(survey: Survey) -> list[str]:
     lines = []
-    for rule in survey.rules:
-        if report := survey.common(rule):
-            lines += result_lines(report)
+    for rule, node in survey.common.items():
+        lines += result_lines(node.rankings[rule], node.stale_after)
     return [*lines, printable(survey.summary())]
+
+
+def _style(node: Sighting) -> str:
+    return "red" if node.error else "" if node.has_result else "yellow"
 
 
 def _screen(survey: Survey, most_rows: int) -> RenderableType:
     from rich.console import Group
     from rich.text import Text
 
-    from bootstrap.remote.client import FINISHED
-
-    def style(row: tuple[str, ...]) -> str:
-        return "red" if row[1] == "unreachable" else "" if row[1] in FINISHED else "yellow"
-
-    rows = _rows(survey)
+    styles = {node.id: _style(node) for node in survey.nodes}
+    rows = [_row(node, survey) for node in survey.nodes]
     more = []
     if len(rows) > most_rows:
-        rows.sort(key=lambda row: (style(row) != "red", not style(row), not row[-1]))
+        rows.sort(key=lambda row: (styles[row[0]] != "red", not styles[row[0]], not row[-1]))
         hint = f"and {len(rows) - most_rows:,} more nodes; a pipe or --json lists them all"
         rows, more = rows[:most_rows], [Text(hint, style="dim")]
     columns = len(HEADERS) - (not any(row[-1] for row in rows))
-    table = rich_table(HEADERS[:columns], [row[:columns] for row in rows], list(map(style, rows)))
+    cells = [row[:columns] for row in rows]
+    table = rich_table(HEADERS[:columns], cells, [styles[row[0]] for row in rows])
     *lines, summary = _conclusion(survey)
     colour = "green" if survey.healthy else "yellow"
     return Group(table, *more, *map(Text, lines), Text(summary, style=f"bold {colour}"))
@@ -216,7 +243,8 @@ def _display(as_json: bool, watch: bool) -> Iterator[Callable[[Survey], None]]:
 
     def append(survey: Survey) -> None:
         nonlocal last
-        text = "\n".join([plain_table(HEADERS, _rows(survey)), *_conclusion(survey)])
+        rows = [_row(node, survey) for node in survey.nodes]
+        text = "\n".join([plain_table(HEADERS, rows), *_conclusion(survey)])
         if text != last:
             gap = "" if last is None else "\n"
             print(json.dumps(survey.as_json()) if as_json else gap + text, flush=True)

@@ -1,7 +1,9 @@
 """Calling a node's HTTP API, with every failure put in plain words."""
 
+import errno
 import json
 import os
+import re
 import socket
 import ssl
 from collections.abc import Mapping
@@ -28,6 +30,10 @@ _FIELDS = {
     "/status": {"id", "items", "rules", "neighbors"},
     "/topology": {"rules", "nodes"},
 }
+
+_ERRNO = re.compile(r"\[Errno (\d+)\]")
+# A container's published port does this until the node behind it listens.
+_HUNG_UP = "connection closed without an answer; the node may be starting or stopping"
 
 
 class NodeError(CommandError):
@@ -84,13 +90,15 @@ def _cause(error: Exception, timeout: float) -> str:
         return f"certificate not trusted ({detail}); give the cluster's ca.pem with --ca-file"
     if isinstance(error, aiohttp.ClientSSLError):
         return "TLS handshake failed; does the node serve plain http?"
-    if isinstance(error, aiohttp.ClientConnectorError):
+    if isinstance(error, aiohttp.ClientConnectorError) and error.errno != errno.ECONNRESET:
         if isinstance(error.os_error, socket.gaierror):
             return f"host name {error.host} not found"
-        if error.errno:
-            return os.strerror(error.errno).lower()
+        # A host whose addresses fail in different ways has the numbers only in the message.
+        numbers = [error.errno] if error.errno else _ERRNO.findall(str(error.os_error))
+        if causes := dict.fromkeys(os.strerror(int(number)).lower() for number in numbers):
+            return ", ".join(causes)
     if isinstance(error, aiohttp.ServerDisconnectedError | aiohttp.ClientOSError):
-        return "connection closed without an answer; does the node serve https?"
+        return _HUNG_UP
     if isinstance(error, aiohttp.ClientResponseError):
         return "the answer is not HTTP"
     return str(error) or type(error).__name__
@@ -179,4 +187,22 @@ class Client:
             ) as response:
                 return response.status, await response.read()
         except (aiohttp.ClientError, TimeoutError, UnicodeError) as error:
-            raise NodeError(url, _cause(error, self._timeout + patience)) from error
+            cause = _cause(error, self._timeout + patience)
+            if cause == _HUNG_UP and await self._wants_tls(url):
+                cause = "the node answers only over TLS; did you mean https?"
+            raise NodeError(url, cause) from error
+
+    async def _wants_tls(self, url: str) -> bool:
+        if not url.startswith("http:"):
+            return False
+        try:
+            # Nothing is sent that needs trust, and nothing is read.
+            async with self._session.get(
+                f"https{url.removeprefix('http')}/healthz",
+                ssl=False,
+                allow_redirects=False,
+                timeout=aiohttp.ClientTimeout(total=self._timeout),
+            ):
+                return True
+        except (aiohttp.ClientError, TimeoutError):
+            return False

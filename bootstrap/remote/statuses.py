@@ -3,13 +3,17 @@
 import asyncio
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from bootstrap.remote.client import FINISHED, Client, Json, NodeError
-from bootstrap.terminal import plural, some_of
+from bootstrap.terminal import STALE_SECONDS, is_counting, plural, shown_result, some_of
 
 # Enough that silent hosts time out together, and well under the usual limit on open files.
 _AT_ONCE = 128
+_SECOND_LOOK_SECONDS = 1.0
+_CAUSES = {"restarting": "keeps restarting", "stalled": "its link is stalled"}
+_CHORES = {"probe": "probe", "action": "action", "result_file": "result file"}
 
 Tiers = tuple[tuple[str, ...], ...]
 
@@ -23,6 +27,7 @@ class Sighting:
     error: str | None = None
     status: Json = field(default_factory=dict)
     rankings: dict[str, Json] = field(default_factory=dict)
+    stale_after: float = STALE_SECONDS
 
     @property
     def state(self) -> str:
@@ -32,26 +37,63 @@ class Sighting:
         states = [str(report["state"]) for report in self.rankings.values()]
         return next((state for state in states if state not in FINISHED), states[0])
 
+    @property
+    def is_counting(self) -> bool:
+        """Whether only newer votes keep a recent proven result from being settled."""
+        # Only a rule without a proof has "converged", and it has no last result to judge by.
+        provable = [each for each in self.rankings.values() if "converged" not in each]
+        moving = [each for each in provable if each["state"] not in FINISHED]
+        return bool(moving) and all(is_counting(each, self.stale_after) for each in moving)
+
+    @property
+    def has_result(self) -> bool:
+        return self.state in FINISHED or self.is_counting
+
+    @property
+    def links(self) -> dict[str, Json]:
+        return dict(self.status.get("neighbors", {}))
+
     def tiers(self, rule: str) -> Tiers:
-        return tuple(map(tuple, self.rankings[rule]["tiers"]))
+        return tuple(map(tuple, shown_result(self.rankings[rule])["tiers"]))
 
     def link_troubles(self) -> list[str]:
+        """Those that a person would not guess come first."""
         troubles = []
-        for name, link in self.status.get("neighbors", {}).items():
+        for name, link in sorted(self.links.items(), key=lambda each: not _is_harmful(each[1])):
+            error = f" ({link['last_error']})" if link["last_error"] else ""
             if link["duplicate"]:
                 troubles.append(f"two processes claim the id {name}")
             elif link["other_members"]:
                 troubles.append(f"{name} has another list of nodes")
+            elif link.get("cause") == "restarting":
+                troubles.append(f"{name} is held out{error}")
+            elif link.get("cause") == "stalled":
+                troubles.append(f"link to {name} is stalled{error}")
             elif link["state"] != "up":
-                cause = f" ({link['last_error']})" if link["last_error"] else ""
-                troubles.append(f"link to {name} is {link['state']}{cause}")
+                troubles.append(f"link to {name} is {link['state']}{error}")
         return troubles
+
+    def failures(self) -> list[str]:
+        """Of its probe, action and result file, those whose last run failed."""
+        return [
+            f"{name} failed ({runs['last']['error']})"
+            for key, name in _CHORES.items()
+            if (runs := self.status.get(key)) and runs["failures_in_a_row"]
+        ]
+
+
+def _is_harmful(link: Json) -> bool:
+    return link.get("cause") in _CAUSES
 
 
 @dataclass(frozen=True)
 class Survey:
     rules: tuple[str, ...]
     nodes: tuple[Sighting, ...]
+    # The results moved between two looks, so nodes that differ are merely a count apart.
+    changing: bool = False
+    # Nodes whose URLs work only inside the cluster's own network.
+    not_asked: tuple[str, ...] = ()
 
     @property
     def reached(self) -> list[Sighting]:
@@ -62,56 +104,122 @@ class Survey:
         return [node.id for node in self.nodes if node.error]
 
     @property
-    def unsettled(self) -> list[str]:
-        return [node.id for node in self.reached if node.state not in FINISHED]
-
-    def common(self, rule: str) -> Json | None:
-        """The report of a node with the most widely held ranking."""
-        if not self.reached:
-            return None
-        tiers, _ = Counter(node.tiers(rule) for node in self.reached).most_common(1)[0]
-        holders = [node.rankings[rule] for node in self.reached if node.tiers(rule) == tiers]
-        return max(holders, key=lambda report: report["state"] in FINISHED)
+    def counting(self) -> list[str]:
+        return [node.id for node in self.nodes if node.is_counting]
 
     @property
-    def dissenters(self) -> list[str]:
-        """Nodes whose ranking under some rule is not the most widely held one."""
-        common = {rule: self.common(rule) or {} for rule in self.rules}
-        return [
-            node.id
-            for node in self.reached
-            if any(node.rankings[rule]["tiers"] != common[rule]["tiers"] for rule in self.rules)
-        ]
+    def unsettled(self) -> list[str]:
+        return [node.id for node in self.reached if not node.has_result]
+
+    @cached_property
+    def common(self) -> dict[str, Sighting]:
+        """For each rule, a node with the most widely held ranking among the best informed."""
+        common = {}
+        for rule in self.rules if self.reached else ():
+            nodes = (
+                [node for node in self.reached if node.rankings[rule]["state"] in FINISHED]
+                or [node for node in self.reached if node.is_counting]
+                or self.reached
+            )
+            tiers, _ = Counter(node.tiers(rule) for node in nodes).most_common(1)[0]
+            common[rule] = next(node for node in nodes if node.tiers(rule) == tiers)
+        return common
+
+    @property
+    def reports(self) -> dict[str, Json]:
+        return {rule: node.rankings[rule] for rule, node in self.common.items()}
+
+    @cached_property
+    def dissenters(self) -> dict[str, str]:
+        """Nodes whose ranking is not the most widely held one, each with the first such rule."""
+        found: dict[str, str] = {}
+        for rule, common in () if self.changing else self.common.items():
+            for node in self.reached:
+                if not node.is_counting and node.tiers(rule) != common.tiers(rule):
+                    found.setdefault(node.id, rule)
+        return found
+
+    @property
+    def missing(self) -> list[str]:
+        """The nodes that the result leaves out."""
+        results = map(shown_result, self.reports.values())
+        return sorted({name for result in results for name in result["missing"]})
 
     @property
     def healthy(self) -> bool:
-        return not (self.unreachable or self.unsettled or self.dissenters)
+        # Of nodes that were not asked, the links to them are the only news.
+        links = [link for node in self.nodes for link in node.links.values()]
+        if self.not_asked and any(link["state"] != "up" for link in links):
+            return False
+        return not (self.unreachable or self.unsettled or self.dissenters or self.missing)
 
     def summary(self) -> str:
-        reached, total = len(self.reached), len(self.nodes)
-        if not reached:
-            return f"No answer from any of the {plural(total, 'node')}."
-        if self.healthy:
-            return f"All {total:,} nodes have settled and agree." if total > 1 else "Settled."
-        sentences = [f"{reached:,} of {plural(total, 'node')} answered."]
-        if self.unreachable:
-            sentences.append(f"Unreachable: {some_of(self.unreachable)}.")
-        if self.unsettled:
-            sentences.append(f"Not settled: {some_of(self.unsettled)}.")
-        if dissenters := self.dissenters:
-            sentences.append(f"Ranking differs from most: {some_of(dissenters)}.")
-        elif reached > 1 and not self.unsettled:
-            sentences.append("The rest have settled and agree.")
+        if not self.reached:
+            return f"No answer from any of the {plural(len(self.nodes), 'node')}."
+        sentences = [self._all_is_well()] if self.healthy else self._troubles()
+        if failing := [node.id for node in self.nodes if node.failures()]:
+            sentences.append(f"A probe, action or result file fails on: {some_of(failing)}.")
+        if self.not_asked:
+            sentences.append(
+                f"This is the view of {self.nodes[0].id} alone, since the URLs that the nodes use"
+                " for each other do not work from here. For containers, run `rankmesh status DIR`"
+                " on the cluster's folder, which is deploy/example for the example."
+            )
         return " ".join(sentences)
+
+    def _all_is_well(self) -> str:
+        total = len(self.nodes)
+        if self.not_asked:
+            return f"All {total + len(self.not_asked):,} nodes take part."
+        if self.counting or self.changing:
+            who = f"All {total:,} nodes hold" if total > 1 else "The node holds"
+            return f"{who} a recent proven result, and newer votes are being counted."
+        return f"All {total:,} nodes have settled and agree." if total > 1 else "Settled."
+
+    def _troubles(self) -> list[str]:
+        reached = len(self.reached)
+        total = plural(len(self.nodes), "node")
+        sentences = [] if self.not_asked else [f"{reached:,} of {total} answered."]
+        for label, names in {
+            "Unreachable": self.unreachable,
+            "Left out": self._left_out(),
+            "Not settled": self.unsettled,
+            "Ranking differs from most": list(self.dissenters),
+        }.items():
+            if names:
+                sentences.append(f"{label}: {some_of(names)}.")
+        if reached > 1 and not (self.unsettled or self.dissenters):
+            busy = self.counting or self.changing
+            state = "are counting newer votes" if busy else "have settled and agree"
+            sentences.append(f"The rest {state}.")
+        return sentences
+
+    def _left_out(self) -> list[str]:
+        """The missing, with the reason where it is more than their being unreachable."""
+        missing, unreachable = self.missing, set(self.unreachable)
+        causes = {
+            name: _CAUSES[link["cause"]]
+            for node in self.reached
+            for name, link in node.links.items()
+            if _is_harmful(link)
+        }
+        return [
+            f"{name} ({causes[name]})" if name in causes else name
+            for name in missing
+            if name in causes or name not in unreachable
+        ]
 
     def as_json(self) -> Json:
         answered = bool(self.reached)
         return {
             "healthy": self.healthy,
-            "settled": answered and not self.unsettled,
+            "settled": answered and not (self.unsettled or self.counting),
             "agree": answered and not self.dissenters,
             "unreachable": self.unreachable,
-            "rankings": {rule: self.common(rule) for rule in self.rules},
+            "counting": self.counting,
+            "missing": self.missing,
+            "not_asked": self.not_asked,
+            "rankings": dict.fromkeys(self.rules) | self.reports,
             "nodes": {
                 node.id: {
                     "url": node.url,
@@ -125,17 +233,31 @@ class Survey:
         }
 
 
-async def discover(client: Client, url: str) -> tuple[dict[str, str], list[str]]:
-    """Every node's URL, and the cluster's rules, as the node at `url` knows them."""
+@dataclass(frozen=True)
+class Directory:
+    """Whom to ask, and about what."""
+
+    urls: Mapping[str, str]
+    rules: Sequence[str]
+    # The id of the node that named the others, and the URL at which it did.
+    guide: tuple[str, str] | None = None
+
+
+async def discover(client: Client, url: str) -> Directory:
+    """The cluster as the node at `url` knows it."""
     own_id = (await client.call("GET", url, "/status"))["id"]
     topology = await client.call("GET", url, "/topology")
     urls = {name: node["url"] for name, node in topology["nodes"].items()}
-    # This address is known to work from here, whatever its neighbours call it.
-    return urls | {own_id: url}, topology["rules"]
+    return Directory(urls, topology["rules"], (own_id, url))
 
 
-async def take_survey(client: Client, urls: Mapping[str, str], rules: Sequence[str]) -> Survey:
+async def take_survey(
+    client: Client, directory: Directory, stale_after: float = STALE_SECONDS
+) -> Survey:
     slots = asyncio.Semaphore(_AT_ONCE)
+    rules = tuple(directory.rules)
+    # The guide's address is known to work from here, whatever its neighbours call it.
+    urls = {**directory.urls, **dict([directory.guide] if directory.guide else [])}
 
     async def sight(name: str, url: str) -> Sighting:
         try:
@@ -146,7 +268,25 @@ async def take_survey(client: Client, urls: Mapping[str, str], rules: Sequence[s
                 rankings = {rule: await client.ranking(url, rule) for rule in rules}
         except NodeError as error:
             return Sighting(name, url, error.cause)
-        return Sighting(name, url, None, status, rankings)
+        return Sighting(name, url, None, status, rankings, stale_after)
 
-    nodes = await asyncio.gather(*(sight(name, url) for name, url in urls.items()))
-    return Survey(tuple(rules), tuple(nodes))
+    async def look() -> Survey:
+        return Survey(rules, tuple(await asyncio.gather(*map(sight, urls, urls.values()))))
+
+    survey = await look()
+    if directory.guide and [node.id for node in survey.reached] == [directory.guide[0]]:
+        # If even this node is silent at its listed URL, the fault lies with where we ask from.
+        name = directory.guide[0]
+        if survey.unreachable and (await sight(name, directory.urls[name])).error:
+            return Survey(rules, tuple(survey.reached), not_asked=tuple(survey.unreachable))
+    if survey.dissenters and not survey.unsettled:
+        await asyncio.sleep(_SECOND_LOOK_SECONDS)
+        before, survey = survey, await look()
+        if survey.dissenters and _results(survey) != _results(before):
+            return replace(survey, changing=True)
+    return survey
+
+
+def _results(survey: Survey) -> list[object]:
+    results = (shown_result(each) for node in survey.nodes for each in node.rankings.values())
+    return [(result["tiers"], result["scores"]) for result in results]

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import threading
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 
@@ -12,7 +13,6 @@ from bootstrap import example
 from bootstrap.files.ballots import read_ballots
 from bootstrap.launch.cluster import from_ballots
 from bootstrap.remote.client import node_url
-from bootstrap.remote.statuses import Sighting, Survey
 from node.errors import InputError
 from tests.support.launcher import RANKMESH, ROOT, launched, spare_ports
 from tests.support.waiting import wait_until
@@ -64,9 +64,11 @@ def test_status_says_who_is_unreachable_and_why_and_watch_follows(tmp_path, cli)
         a, _, c = (child.process for child in cluster.children.running)
         output = tmp_path / "watch"
         command = [*RANKMESH, "status", cluster.urls["a"], "--watch", "--json"]
+        # A shell starts background jobs with SIGINT ignored, and their children inherit that.
+        interruptible = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
         with (
             output.open("w") as stream,
-            subprocess.Popen(command, stdout=stream, cwd=ROOT) as watch,
+            subprocess.Popen(command, stdout=stream, cwd=ROOT, preexec_fn=interruptible) as watch,
         ):
             try:
                 wait_until(lambda: '"healthy": true' in output.read_text(), "the first survey")
@@ -88,17 +90,6 @@ def test_status_says_who_is_unreachable_and_why_and_watch_follows(tmp_path, cli)
             "",
             f"rankmesh: {cluster.urls['a']}: connection refused\n",
         )
-
-
-def test_a_node_with_another_ranking_is_named():
-    def node(name, *order):
-        report = {"state": "settled", "tiers": [[item] for item in order]}
-        return Sighting(name, name, None, {}, {"borda": report})
-
-    survey = Survey(("borda",), (node("a", "y", "x"), node("b", "x", "y"), node("c", "x", "y")))
-    assert not survey.healthy
-    assert not survey.as_json()["agree"]
-    assert "Ranking differs from most: a." in survey.summary()
 
 
 def test_vote_reads_replaces_waits_and_withdraws(cluster, cli):

@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 
 from bootstrap.__main__ import main
-from bootstrap.terminal import print_ranking, print_table
+from bootstrap.terminal import print_ranking, print_table, result_lines, verdict
 from node import __version__
 from tests.support.launcher import RANKMESH, ROOT, rankmesh, spare_ports
 
@@ -67,6 +67,37 @@ def test_ties_share_a_place_and_an_unsettled_ranking_says_why(capsys):
     *_, a, b, c, d, last = capsys.readouterr().out.splitlines()
     assert [row.split()[0] for row in (a, b, c, d)] == ["1", "=2", "=2", "4"]
     assert last == "Only 1 of 2 nodes are in touch; it takes 2. Missing: gate-c."
+
+
+@pytest.mark.parametrize(
+    ("figures", "words"),
+    [
+        ((0, 0), "one changed ballot might alter first place"),
+        ((0, 4), "first place holds even if any 4 ballots change"),
+        ((1, 1), "first place holds even if any 1 ballot changes, the whole order if 1 does"),
+        # The first release reports only the first figure.
+        ((2,), "first place holds even if any 2 ballots change, the whole order if 2 do"),
+    ],
+)
+def test_the_verdict_leads_with_first_place(figures, words):
+    count = dict(zip(("robust_to", "winner_robust_to"), figures, strict=False), voters=9)
+    assert verdict(count) == f"Counted 9 ballots; {words}."
+
+
+def test_the_last_proven_result_is_shown_in_place_of_an_estimate(capsys):
+    last = {"tiers": [["a"], ["b"]], "scores": {"a": 1, "b": 2}, "voters": 3, "missing": []}
+    last |= {"robust_to": 0, "winner_robust_to": 1, "age": 4.2}
+    report = {"rule": "borda", "tiers": [["b"], ["a"]], "scores": {"a": 2, "b": 1}, "nodes": 3}
+    report |= {"settled": False, "state": "roll_call", "reason": "Waiting.", "last_settled": last}
+    proof = "  Last proven: 3 of 3 voters; first place holds even if any 1 ballot changes."
+    busy = f"{proof} Newer votes are being counted (4 s so far)."
+    assert result_lines(report) == ["borda: a > b", busy]
+    print_ranking(report)
+    assert [row.split()[1] for row in capsys.readouterr().out.splitlines()[2:4]] == ["a", "b"]
+    cut_off = report | {"state": "no_majority"}
+    assert result_lines(cut_off)[1] == f"{proof} Out of date for 4 s. Waiting."
+    last["age"] = 600
+    assert result_lines(report)[1] == f"{proof} Out of date for 10 min. Waiting."
 
 
 @pytest.mark.parametrize("command", COMMANDS)

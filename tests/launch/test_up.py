@@ -45,7 +45,7 @@ def test_the_example_runs_a_daemon_for_each_node_and_its_suggestions_work(tmp_pa
     with launched(tmp_path, "--base-port", port) as up:
         assert all(up.daemon(name) for name in read_ballots(example.BALLOTS).voters)
         assert "Ranking by borda" in up.stdout
-        assert "Settled: 9 of 9 voters; holds even if any 1 ballot changes." in up.stdout
+        assert "Settled: 9 of 9 voters; first place holds even if any 1 ballot" in up.stdout
         assert f"Open http://127.0.0.1:{port}/ " in up.stderr
         curl, *commands = (shlex.split(line) for line in up.stderr.split("\n") if line[:2] == "  ")
         assert http(curl[1])["ranking"][0] == "ch44"

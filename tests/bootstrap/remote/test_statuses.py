@@ -1,0 +1,111 @@
+"""Which clusters `rankmesh status` calls healthy, given what each node answers."""
+
+import itertools
+
+import pytest
+
+from bootstrap.remote import statuses
+from bootstrap.remote.statuses import Directory, take_survey
+
+LINK = {"state": "up", "last_error": None, "duplicate": False, "other_members": False}
+
+
+def result(order, missing=""):
+    scores = {item: at for at, item in enumerate(order)}
+    return {"tiers": [[item] for item in order], "scores": scores, "missing": list(missing)}
+
+
+def settled(order, missing=""):
+    """As the first release says it, with no `last_settled`."""
+    return result(order, missing) | {"state": "settled", "settled": True}
+
+
+def counting(order, age=2, missing="", state="converging"):
+    last = result(order, missing) | {"age": age}
+    return result(order[::-1]) | {"state": state, "settled": False, "last_settled": last}
+
+
+class Nodes:
+    """Stands in for the client. Each node gives its reports in turn."""
+
+    def __init__(self, reports, links):
+        self.reports = {name: itertools.cycle(each) for name, each in reports.items()}
+        self.links = links
+
+    async def call(self, method, url, route):
+        return {"id": url, "neighbors": self.links if url == "a" else {}}
+
+    async def ranking(self, url, rule):
+        return next(self.reports[url])
+
+
+@pytest.fixture
+def survey(monkeypatch):
+    monkeypatch.setattr(statuses, "_SECOND_LOOK_SECONDS", 0)
+
+    def take(*reports, links=None, rules=("borda",)):
+        turns = [each if isinstance(each, list) else [each] for each in reports]
+        nodes = Nodes(dict(zip("abc", turns, strict=True)), links or {})
+        return take_survey(nodes, Directory({name: name for name in "abc"}, rules))
+
+    return take
+
+
+async def test_a_node_that_stays_on_another_ranking_is_named(survey):
+    found = await survey(settled("yx"), settled("xy"), settled("xy"))
+    assert not found.healthy
+    assert not found.as_json()["agree"]
+    assert "Ranking differs from most: a." in found.summary()
+
+
+async def test_settled_nodes_that_are_a_tally_apart_do_not_disagree(survey):
+    flipping = [settled("xy"), settled("yx")]
+    found = await survey(flipping[::-1], flipping, flipping)
+    assert found.healthy and found.as_json()["agree"]
+
+
+async def test_counting_nodes_are_healthy_but_not_settled(survey):
+    found = await survey(counting("yx"), counting("xy"), counting("xy"))
+    fields = found.as_json()
+    assert (fields["healthy"], fields["agree"], fields["settled"]) == (True, True, False)
+    assert (fields["counting"], fields["nodes"]["a"]["state"]) == (["a", "b", "c"], "converging")
+    assert fields["rankings"]["borda"]["last_settled"]["tiers"] == [["x"], ["y"]]
+    assert found.summary().endswith("newer votes are being counted.")
+
+
+async def test_a_rule_without_a_proof_does_not_spoil_a_busy_cluster(survey):
+    admm = counting("xy") | {"last_settled": None, "converged": False}
+    rules = ("borda", "footrule-admm")
+    assert (await survey(*[[counting("xy"), admm]] * 3, rules=rules)).healthy
+    assert not (await survey(*[[settled("xy"), admm]] * 3, rules=rules)).healthy
+
+
+@pytest.mark.parametrize(
+    "report",
+    [
+        counting("xy", age=301),
+        counting("xy", state="no_majority"),
+        counting("xy") | {"last_settled": None},
+        result("xy") | {"state": "converging", "settled": False},
+    ],
+)
+async def test_a_node_with_no_recent_result_is_not_healthy(survey, report):
+    found = await survey(report, counting("xy"), counting("xy"))
+    assert not found.healthy
+    assert "Not settled: a." in found.summary()
+
+
+@pytest.mark.parametrize(
+    ("cause", "note", "reason"),
+    [
+        ("restarting", "c is held out (why)", "keeps restarting"),
+        ("stalled", "link to c is stalled (why)", "its link is stalled"),
+    ],
+)
+async def test_a_host_that_answers_and_is_left_out_is_named(survey, cause, note, reason):
+    links = {"b": LINK | {"state": "failing"}}
+    links["c"] = LINK | {"state": "dropped", "cause": cause, "last_error": "why"}
+    found = await survey(*[counting("xy", missing="c")] * 3, links=links)
+    assert not found.healthy
+    assert f"Left out: c ({reason})." in found.summary()
+    assert found.nodes[0].link_troubles()[0] == note

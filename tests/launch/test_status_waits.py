@@ -1,0 +1,51 @@
+"""`rankmesh status` against daemons that start late, or that it cannot all reach."""
+
+import json
+import socket
+import threading
+
+import pytest
+
+from tests.support.daemons import Processes
+
+BALLOTS = {"a": "x > y", "b": "x > y"}
+
+
+@pytest.mark.system
+def test_wait_outlasts_a_start_and_gives_up_in_time(tmp_path, cli):
+    with Processes(tmp_path, ["x", "y"], BALLOTS) as cluster:
+        status, out, _ = cli("status", cluster.path, "--wait=0.1")
+        assert (status, out.count("No answer from any")) == (1, 1)
+        starter = threading.Thread(target=cluster.start)
+        starter.start()
+        status, out, err = cli("status", cluster.urls["a"], "--wait")
+        starter.join()
+    assert (status, out.count("borda: x > y")) == (0, 1)
+    assert err == "Waiting up to 60 s for the cluster...\n"
+
+
+def test_nodes_with_private_names_are_judged_by_the_one_that_answers(tmp_path, cli, monkeypatch):
+    """As under Compose, where a name resolves in the containers and not on their host."""
+    look_up = socket.getaddrinfo
+
+    def from_outside(host, *arguments, **options):
+        if host == "localhost":
+            raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
+        return look_up(host, *arguments, **options)
+
+    with Processes(tmp_path, ["x", "y"], BALLOTS) as cluster:
+        url = cluster.urls["a"]
+        cluster.urls = {name: f"http://localhost:{port}" for name, port in cluster.ports.items()}
+        cluster.write()
+        cluster.start(dead_after=1)
+        with monkeypatch.context() as patch:
+            patch.setattr(socket, "getaddrinfo", from_outside)
+            status, out, _ = cli("status", url, "--wait")
+            assert status == 0
+            assert "All 2 nodes take part." in out and "`rankmesh status DIR`" in out
+            assert json.loads(cli("status", url, "--json")[1])["not_asked"] == ["b"]
+
+        cluster.kill("b")
+        status, out, _ = cli("status", url, "--timeout=30")
+        assert status == 1
+        assert "Unreachable: b." in out
