@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from bootstrap.commands import check, init, status, tally, up, vote
-from bootstrap.terminal import run_command
+from bootstrap.terminal import note, run_command
 
 EXAMPLES = """\
 examples:
@@ -29,7 +29,16 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return run_command(make_parser(), argv)
+    try:
+        return run_command(make_parser(), argv)
+    except ModuleNotFoundError as error:
+        # A host that only runs a node has only the daemon's libraries.
+        library = (error.name or "").partition(".")[0]
+        note(
+            f"rankmesh: this command needs the library {library}, which is not installed here; "
+            "run it on your workstation, or pip install the rankmesh wheel"
+        )
+        return 1
 
 
 if __name__ == "__main__":

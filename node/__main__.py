@@ -7,6 +7,12 @@ from collections.abc import Sequence
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if sys.platform == "win32":
+        print(
+            "rankmesh-node: Windows is not supported; run the node in WSL or in a container",
+            file=sys.stderr,
+        )
+        return 1
     # Read once, when numpy loads. The arrays are small, so more threads would only spin.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
