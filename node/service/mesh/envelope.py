@@ -6,6 +6,7 @@ sent to another node or used to answer another request. The body names its clust
 the sequence numbers that stop a replay; node.gossip checks both.
 """
 
+import functools
 import hmac
 from collections.abc import Sequence
 from urllib.parse import quote
@@ -13,6 +14,7 @@ from urllib.parse import quote
 from multidict import istr
 
 from node.gossip.wire import PROTOCOL_VERSION
+from node.service.keys import MOST_SECRETS
 
 PATH = f"/gossip/v{PROTOCOL_VERSION}"
 CONTENT_TYPE = "application/msgpack"
@@ -55,4 +57,12 @@ class Seal:
 
 
 def _sign(key: bytes, message: bytes) -> str:
-    return hmac.digest(key, message, "sha256").hex()
+    state = _keyed(key).copy()
+    state.update(message)
+    return state.hexdigest()
+
+
+@functools.lru_cache(MOST_SECRETS)
+def _keyed(key: bytes) -> hmac.HMAC:
+    """Setting up costs OpenSSL more than signing a message does."""
+    return hmac.new(key, digestmod="sha256")
