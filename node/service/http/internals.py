@@ -5,12 +5,14 @@ tests/service/http/test_internals.py, which has a test for each use.
 """
 
 from abc import ABC, abstractmethod
-from asyncio import AbstractEventLoop
+from asyncio import AbstractEventLoop, Transport
 from collections.abc import Awaitable, Callable
-from typing import Self, cast
+from typing import Any, Self, cast
 
-from aiohttp import web
+from aiohttp import ClientRequest, TCPConnector, web
+from aiohttp.connector import Connection
 from aiohttp.http import HttpProcessingError
+from yarl import URL
 
 from node.service.http import limits
 
@@ -78,3 +80,22 @@ class ServerProtocol(web.RequestHandler, ABC):
         # A broken body surfaces once more while aiohttp drains it, quoting the client's bytes.
         if not isinstance(error, BAD_FRAMING):
             self.failed(error if isinstance(error, BaseException) else None)
+
+
+class WatchedConnector(TCPConnector):
+    """Shows `watch` the connection of each request before it is sent. `watch` may raise."""
+
+    def __init__(self, watch: Callable[[URL, Transport], None], **options: Any) -> None:
+        super().__init__(**options)
+        self._watch = watch
+
+    async def connect(self, req: ClientRequest, traces: Any, timeout: Any) -> Connection:
+        connection = await super().connect(req, traces, timeout)
+        try:
+            # One that is already lost has no transport, and fails when it is written to.
+            if transport := connection.transport:
+                self._watch(req.url, transport)
+        except BaseException:
+            connection.close()
+            raise
+        return connection

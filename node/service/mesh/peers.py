@@ -1,31 +1,31 @@
 """Calls to neighbours, over kept-alive connections."""
 
 import asyncio
+import contextlib
 import json
 import math
 import os
 import socket
 import ssl
-from collections.abc import Mapping
+import struct
 from dataclasses import dataclass
-from typing import Any
 
 import aiohttp
 from aiohttp import hdrs
-from aiohttp.abc import AbstractResolver, ResolveResult
-from aiohttp.connector import Connection
 from multidict import CIMultiDict
 from yarl import URL
 
 from node.ranking.names import printable
 from node.service.configuration import Configuration
+from node.service.http.internals import WatchedConnector
 from node.service.http.responses import Rejection, read_body
 from node.service.mesh import envelope
-from node.service.threads import in_thread
-from node.service.tls import Tls, peer_name
+from node.service.mesh.resolver import Resolver
+from node.service.tls import peer_name
 
 _ERROR_BYTES = 4096
 _ERROR_CHARACTERS = 240
+_NO_LINGER = struct.pack("ii", 1, 0)
 
 
 class CallFailed(Exception):
@@ -38,11 +38,14 @@ class CallFailed(Exception):
         self.reason = reason
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Peer:
+    name: str
     url: URL
     seal: envelope.Seal
     headers: CIMultiDict[str]
+    transport: asyncio.Transport | None = None
+    wire: socket.socket | None = None
 
 
 class Peers:
@@ -51,8 +54,9 @@ class Peers:
     def __init__(
         self, node: str, configuration: Configuration, timeout: float, keep_alive: float
     ) -> None:
-        topology = configuration.topology
+        topology, tls = configuration.topology, configuration.tls
         self._keyed = bool(configuration.keys)
+        self._tls = tls is not None
         self._timeout = timeout
         self._reply_bytes = topology.plan.max_message_bytes
         self._peers: dict[str, _Peer] = {}
@@ -60,13 +64,22 @@ class Peers:
             seal = envelope.Seal(configuration.keys, node, neighbor)
             headers = CIMultiDict({hdrs.CONTENT_TYPE: envelope.CONTENT_TYPE})
             headers[envelope.LINK] = seal.link
-            self._peers[neighbor] = _Peer(
-                URL(topology.urls[neighbor] + envelope.PATH), seal, headers
-            )
-        names = {peer.url: neighbor for neighbor, peer in self._peers.items()}
-        self._connector = _Connector(names, configuration.tls, keep_alive)
+            url = URL(topology.urls[neighbor] + envelope.PATH)
+            self._peers[neighbor] = _Peer(neighbor, url, seal, headers)
+        self._at = {peer.url: peer for peer in self._peers.values()}
+        self._resolver = Resolver(timeout)
         self._session = aiohttp.ClientSession(
-            connector=self._connector,
+            connector=WatchedConnector(
+                self._connected,
+                # The protocol makes one call to a neighbour at a time, which bounds them.
+                limit=0,
+                socket_factory=_new_socket,
+                keepalive_timeout=keep_alive,
+                resolver=self._resolver,
+                # With the cache, every call would wait on the first look-up that hung.
+                use_dns_cache=False,
+                ssl=tls.client if tls else True,
+            ),
             timeout=aiohttp.ClientTimeout(total=timeout, ceil_threshold=math.inf),
             cookie_jar=aiohttp.DummyCookieJar(),
             skip_auto_headers=(hdrs.ACCEPT, hdrs.ACCEPT_ENCODING, hdrs.USER_AGENT),
@@ -74,22 +87,38 @@ class Peers:
         )
 
     async def call(self, neighbor: str, body: bytes) -> bytes:
-        """The neighbour's authenticated reply, or CallFailed."""
+        """The neighbour's authenticated reply. CallFailed also ends the connection."""
         peer = self._peers.get(neighbor)
         if peer is None:
             raise CallFailed("unreachable", "no longer a neighbour")
         try:
             return await self._post(peer, body)
         except (CallFailed, Rejection, aiohttp.ClientError, OSError, UnicodeError) as error:
-            raise self._explain(error) from None
+            self.hang_up(neighbor)
+            raise self._explain(error, peer.url) from None
 
     def hang_up(self, neighbor: str) -> None:
         """The neighbour may have moved, even if something else answers at its old address."""
-        if peer := self._peers.get(neighbor):
-            self._connector.forget(peer.url)
+        peer = self._peers.get(neighbor)
+        if peer and peer.transport and peer.wire:
+            if peer.transport.is_closing():
+                # It is waiting for its last bytes to leave, and abort() is no longer safe.
+                with contextlib.suppress(OSError):
+                    peer.wire.shutdown(socket.SHUT_RDWR)
+            else:
+                peer.transport.abort()
+            peer.transport = peer.wire = None
 
     async def close(self) -> None:
         await self._session.close()
+
+    def _connected(self, url: URL, transport: asyncio.Transport) -> None:
+        """Check whose certificate a connection carries, before a byte of the request is sent."""
+        peer = self._at[url]
+        if transport is not peer.transport:
+            if self._tls and (name := peer_name(transport)) != peer.name:
+                raise CallFailed("refused", f'its certificate is for "{name}"', "certificate")
+            peer.transport, peer.wire = transport, transport.get_extra_info("socket")
 
     async def _post(self, peer: _Peer, body: bytes) -> bytes:
         headers = peer.headers
@@ -111,13 +140,16 @@ class Peers:
             response.release()
         return reply
 
-    def _explain(self, error: Exception) -> CallFailed:
+    def _explain(self, error: Exception, url: URL) -> CallFailed:
         if isinstance(error, CallFailed):
             return error
         if isinstance(error, Rejection):
             return CallFailed("refused", f"its reply was refused: {error}", error.reason)
         if isinstance(error, TimeoutError):
-            return CallFailed("timeout", f"no answer within {self._timeout:g} s")
+            text = f"no answer within {self._timeout:g} s"
+            if self._resolver.awaits(url.raw_host or "", url.port or 0):
+                text = f"cannot resolve {url.host}: {text}"
+            return CallFailed("timeout", text)
         if isinstance(error, aiohttp.ClientConnectorCertificateError):
             cause = getattr(error.certificate_error, "verify_message", "not valid")
             return CallFailed("refused", f"its certificate was refused: {cause}", "certificate")
@@ -143,58 +175,12 @@ async def _complaint(response: aiohttp.ClientResponse) -> str:
     return f"it answered {response.status}: {text}"
 
 
-class _Connector(aiohttp.TCPConnector):
-    def __init__(self, names: Mapping[URL, str], tls: Tls | None, keep_alive: float) -> None:
-        # The protocol makes one call to a neighbour at a time, which bounds the connections.
-        super().__init__(
-            limit=0,
-            keepalive_timeout=keep_alive,
-            resolver=_Resolver(),
-            ssl=tls.client if tls else True,
-        )
-        self._certified = names if tls else None
-        self._in_use: dict[URL, asyncio.Transport | None] = {}
+def _new_socket(address: aiohttp.AddrInfoType) -> socket.socket:
+    """One that ends with a reset.
 
-    async def connect(self, req: aiohttp.ClientRequest, *args: Any, **kwargs: Any) -> Connection:
-        """Check whose certificate a connection carries, before a byte of the request is sent."""
-        connection = await super().connect(req, *args, **kwargs)
-        self._in_use[req.url] = transport = connection.transport
-        if self._certified and (name := peer_name(transport)) != self._certified[req.url]:
-            connection.close()
-            raise CallFailed("refused", f'its certificate is for "{name}"', "certificate")
-        return connection
-
-    def forget(self, url: URL) -> None:
-        self.clear_dns_cache(url.raw_host, url.port)
-        transport = self._in_use.pop(url, None)
-        if transport and not transport.is_closing():
-            transport.abort()
-
-
-class _Resolver(AbstractResolver):
-    """The connector runs one look-up for a name at a time, so each can have its own thread."""
-
-    async def resolve(
-        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_UNSPEC
-    ) -> list[ResolveResult]:
-        return await in_thread(lambda: _look_up(host, port, family))
-
-    async def close(self) -> None:
-        """There is nothing to release."""
-
-
-def _look_up(host: str, port: int, family: socket.AddressFamily) -> list[ResolveResult]:
-    return [
-        ResolveResult(
-            hostname=host,
-            # Unlike address[0], this keeps the interface of a link-local IPv6 address.
-            host=socket.getnameinfo(address[:], socket.NI_NUMERICHOST)[0],
-            port=port,
-            family=found,
-            proto=protocol,
-            flags=socket.AI_NUMERICHOST | socket.AI_NUMERICSERV,
-        )
-        for found, _, protocol, _, address in socket.getaddrinfo(
-            host, port, family, socket.SOCK_STREAM
-        )
-    ]
+    An orderly close waits in line behind the unsent bytes. Where the path loses large packets
+    they never leave, and the other end is never told.
+    """
+    made = socket.socket(*address[:3])
+    made.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
+    return made
