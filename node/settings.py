@@ -13,11 +13,11 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from node import __version__
 from node.errors import InputError
+from node.quantity import read_quantities, unit_of
 from node.ranking.names import did_you_mean
 
 PREFIX = "RANKMESH_"
 _DAY = 86_400.0
-_AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+) ?%?", re.ASCII)
 # What a shell would act on. Without one, the command would get it as an argument.
 _OPERATORS = frozenset(("|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"))
 _QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
@@ -141,8 +141,8 @@ class Settings(BaseSettings):
     @field_validator("margin", "tie_within")
     @classmethod
     def _amount(cls, value: str | None) -> str | None:
-        if value is not None and not _AMOUNT.fullmatch(value := value.strip()):
-            raise ValueError("expected a number in the measurements' unit, such as 3, or 10%")
+        if value is not None and (unit_of(value) is None or read_quantities([value])[value] < 0):
+            raise ValueError("expected an amount that is not negative, such as 3, 20ms or 10%")
         return value
 
     @model_validator(mode="after")

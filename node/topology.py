@@ -23,6 +23,7 @@ MAX_ID_BYTES = 64
 _KEYS = (
     "version",
     "items",
+    "retired",
     "rules",
     "algorithm",
     "stop_at",
@@ -43,6 +44,8 @@ class Topology:
     plan: Plan
     urls: dict[str, str]
     source: str = "the topology"
+    retired: tuple[str, ...] = ()
+    """Former items. They stay out of the plan, so nodes may differ in them."""
 
     def check_id(self, node_id: str) -> str:
         """Return the id as the topology spells it."""
@@ -68,7 +71,8 @@ def parse_topology(text: str, source: str) -> Topology:
     urls = _urls(file, nodes)
     neighbors = _links(file, nodes)
     _check_connected(file, nodes, neighbors)
-    return Topology(Plan(election, neighbors, algorithm, stop_at, _tuning(file)), urls, source)
+    plan = Plan(election, neighbors, algorithm, stop_at, _tuning(file))
+    return Topology(plan, urls, source, _retired(file, election.items))
 
 
 def _check_version(file: TomlFile) -> None:
@@ -145,6 +149,15 @@ def _election(file: TomlFile) -> Election:
         return election if start == "borda" else Election(items, resolved, start)
     except InputError as error:
         raise file.error(path, str(error)) from None
+
+
+def _retired(file: TomlFile, items: Sequence[str]) -> tuple[str, ...]:
+    retired = _names(file, ("retired",), file.values.get("retired", []))
+    for index, name in enumerate(retired):
+        if name in items:
+            cause = f'"{name}" is both an item and retired; take it out of one of the lists'
+            raise file.error(("retired", index), cause)
+    return tuple(dict.fromkeys(retired))
 
 
 def _tuning(file: TomlFile) -> Tuning:

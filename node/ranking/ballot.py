@@ -28,25 +28,34 @@ class BallotError(InputError):
 
 
 class ItemIndex:
-    """Finds an item by name: exactly, then in any Unicode form, then in any case or spacing."""
+    """Finds an item by name: exactly, then in any Unicode form, then in any case or spacing.
 
-    def __init__(self, items: Sequence[str]) -> None:
+    Retired items are found too, at the indexes after the last item.
+    """
+
+    def __init__(self, items: Sequence[str], retired: Sequence[str] = ()) -> None:
         self.items = tuple(items)
-        self._exact = {name: index for index, name in enumerate(self.items)}
+        self.retired = tuple(retired)
+        self._names = self.items + self.retired
+        self._exact = {name: index for index, name in enumerate(self._names)}
+
+    def matches(self, name: str) -> list[int]:
+        if name in self._exact:
+            return [self._exact[name]]
+        return self._by_form.get(_composed(name)) or self._by_fold.get(fold(name), [])
 
     def find(self, name: str) -> int:
         if name in self._exact:
             return self._exact[name]
-        matches = self._by_form.get(_composed(name)) or self._by_fold.get(fold(name))
-        if not matches:
+        if not (matches := self.matches(name)):
             raise BallotError(f"unknown item {quoted(name)}{self._hint(name)}")
         if len(matches) > 1:
-            candidates = " or ".join(quoted(self.items[index]) for index in matches)
+            candidates = " or ".join(quoted(self._names[index]) for index in matches)
             raise BallotError(f"item {quoted(name)} is ambiguous: it could be {candidates}")
         return matches[0]
 
     def ballot(self, tiers: Iterable[Iterable[str]]) -> Ballot:
-        """The ballot with these tiers of names."""
+        """The ballot with these tiers of names. It is empty if they are all retired."""
         seen: set[int] = set()
         ballot = []
         for names in tiers:
@@ -54,10 +63,12 @@ class ItemIndex:
             for name in names:
                 index = self.find(name)
                 if index in seen:
-                    raise BallotError(f"item {quoted(self.items[index])} is repeated")
+                    raise BallotError(f"item {quoted(self._names[index])} is repeated")
                 seen.add(index)
-                tier.append(index)
-            ballot.append(tuple(sorted(tier)))
+                if index < len(self.items):
+                    tier.append(index)
+            if tier:
+                ballot.append(tuple(sorted(tier)))
         return tuple(ballot)
 
     @cached_property
@@ -70,7 +81,7 @@ class ItemIndex:
 
     def _grouped(self, key: Callable[[str], str]) -> dict[str, list[int]]:
         groups: dict[str, list[int]] = {}
-        for index, name in enumerate(self.items):
+        for index, name in enumerate(self._names):
             groups.setdefault(key(name), []).append(index)
         return groups
 
@@ -117,8 +128,8 @@ def split_ballot(text: str) -> list[list[str]]:
         position = match.end() + 1
 
 
-def parse_ballot(text: str, items: Sequence[str]) -> Ballot:
-    return _index_of(tuple(items)).ballot(split_ballot(text))
+def parse_ballot(text: str, items: Sequence[str], retired: Sequence[str] = ()) -> Ballot:
+    return _index_of(tuple(items), tuple(retired)).ballot(split_ballot(text))
 
 
 def format_ballot(ballot: Ballot, items: Sequence[str]) -> str:
@@ -132,13 +143,35 @@ def _spelled(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def ballot_from_names(ranking: object, items: Sequence[str]) -> Ballot:
+def ballot_from_names(ranking: object, items: Sequence[str], retired: Sequence[str] = ()) -> Ballot:
     """Read the JSON form, `["ch36", ["ch1", "ch11"]]`, from any decoded value."""
+    return _index_of(tuple(items), tuple(retired)).ballot(_tiers(ranking))
+
+
+def what_is_left(ranking: object, index: ItemIndex) -> Ballot:
+    """Read the JSON form of a ballot that was once accepted, so that an unknown name has gone."""
+    tiers = _tiers(ranking)
+    names = [name for tier in tiers for name in tier]
+    # An item may have been respelt, but "Lon" must not pass for the "lon" that stood beside it.
+    items = set(index.items)
+    taken = {index.find(name) for name in names if name in items}
+    gone = set()
+    for name in names:
+        if name not in items:
+            matches = index.matches(name)
+            if len(matches) == 1 and matches[0] not in taken:
+                taken.add(matches[0])
+            else:
+                gone.add(name)
+    return index.ballot([name for name in tier if name not in gone] for tier in tiers)
+
+
+def _tiers(ranking: object) -> list[Sequence[str]]:
     if not isinstance(ranking, list | tuple):
         raise BallotError('a ranking must be a list, as in ["a", ["b", "c"]]')
     if not ranking:
         raise BallotError("the ballot is empty: name at least one item")
-    tiers = []
+    tiers: list[Sequence[str]] = []
     for position, entry in enumerate(ranking, start=1):
         tier = entry if isinstance(entry, list | tuple) else [entry]
         if not tier or not all(isinstance(name, str) for name in tier):
@@ -146,7 +179,7 @@ def ballot_from_names(ranking: object, items: Sequence[str]) -> Ballot:
                 f"entry {position} of the ranking must be an item's name or a list of tied names"
             )
         tiers.append(tier)
-    return _index_of(tuple(items)).ballot(tiers)
+    return tiers
 
 
 def ballot_to_names(ballot: Ballot, items: Sequence[str]) -> list[str | list[str]]:

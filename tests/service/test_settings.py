@@ -95,7 +95,7 @@ def test_help_and_version(capsys, option, text):
         ("--ballot-file short", 'short, line 2: unknown item "tiny"'),
         ("--probe true", "--probe also needs --best"),
         ("--best low", "'lowest' or 'highest'"),
-        ("--margin=-3", "such as 3, or 10%"),
+        ("--margin=-3", "such as 3, 20ms or 10%"),
         ("--on-change 'switch", "no closing quotation"),
         ("--tls-cert c", "TLS also needs --tls-key and --tls-ca"),
         ("--data-dir short", "cannot read the kept ballot"),
