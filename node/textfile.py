@@ -91,7 +91,9 @@ def content_lines(text: str) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
-def read_ballot_file(path: str | PathLike[str], items: Sequence[str]) -> Ballot:
+def read_ballot_file(
+    path: str | PathLike[str], items: Sequence[str], retired: Sequence[str] = ()
+) -> Ballot:
     """One node's ballot: a single line of ballot text, with any comments around it."""
     source, text = str(path), read_text(path)
     lines = list(content_lines(text))
@@ -106,7 +108,7 @@ def read_ballot_file(path: str | PathLike[str], items: Sequence[str]) -> Ballot:
         raise error_at(source, lines[1][0], cause)
     number, line = lines[0]
     try:
-        return parse_ballot(line, items)
+        return parse_ballot(line, items, retired)
     except BallotError as error:
         raise error_at(source, number, str(error)) from None
 

@@ -5,10 +5,23 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from node.errors import InputError
+from node.ranking.catalog import MEDIAN_RULE
+from node.ranking.election import Election
 from node.service.keys import open_to_others, read_secrets
 from node.service.tls import Tls, load_tls
-from node.settings import Settings, split_address
+from node.settings import Settings, flag, split_address
 from node.topology import Topology
+
+# Moving one item up a ballot never lowers its score under these, nor raises another's.
+RULES_THAT_REST = (
+    "borda",
+    "borda-normalized",
+    "copeland",
+    "maximin",
+    "plurality",
+    "bucklin",
+    "footrule",
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +77,13 @@ def load_configuration(
         tls, warning = load_tls(settings.id, settings.tls_cert, settings.tls_key, settings.tls_ca)
         warnings += [warning] if warning else []
     _check_schemes(settings, topology, tls is not None)
+    warnings += _check_rule(settings, topology)
     return Configuration(topology, address, keys, tokens, tls, tuple(warnings))
+
+
+def deciding_rule(election: Election) -> str:
+    """The rule that names the winner: the first that can be proven, if any can."""
+    return next((rule for rule in election.rules if rule != MEDIAN_RULE), MEDIAN_RULE)
 
 
 def is_ip_address(host: str) -> bool:
@@ -101,6 +120,19 @@ def _check_exposure(settings: Settings, address: Binding) -> list[str]:
     if not settings.token_file and settings.insecure:
         warnings.append(f"no token: anyone who can reach {address} can change this node's ballot")
     return warnings
+
+
+def _check_rule(settings: Settings, topology: Topology) -> list[str]:
+    rule = deciding_rule(topology.plan.election)
+    for name in ("margin", "on_change", "result_file"):
+        if getattr(settings, name) and rule == MEDIAN_RULE:
+            raise InputError(
+                f"{settings.topology}: {flag(name)} needs a proven winner, which {rule} never "
+                'gives; add a rule such as "borda"'
+            )
+    if settings.margin and rule not in RULES_THAT_REST:
+        return [f"under {rule}, --margin is not sure to bring the winner to rest; put borda first"]
+    return []
 
 
 def _check_schemes(settings: Settings, topology: Topology, tls: bool) -> None:

@@ -1,5 +1,6 @@
 """One node, put together. Any number of them can share an event loop and a Topology."""
 
+import asyncio
 import random
 import ssl
 import time
@@ -22,6 +23,7 @@ from node.service.routes.ballot import BallotRoutes
 from node.service.routes.gossip import GossipRoute
 from node.service.routes.ranking import RankingRoutes
 from node.service.routes.status import StatusRoutes
+from node.service.voting.jobs import Jobs
 from node.service.voting.voter import Voter
 from node.settings import Settings
 from node.topology import Topology, load_topology
@@ -40,7 +42,7 @@ class Daemon:
         self.counters = Counters()
         self._log = NodeLog(settings.id)
         self._configuration = configuration = load_configuration(settings, topology)
-        self._voter = Voter(settings, topology.plan.election.items)
+        self._voter = Voter(settings, topology)
         timing = Timing(settings.interval, settings.timeout, settings.dead_after)
         self.member = Member(
             settings.id,
@@ -51,12 +53,12 @@ class Daemon:
             time.monotonic(),
         )
         self.driver = driver = Driver(self.member, self.counters, self._log)
+        self._voter.on_change = driver.set_ballot
+        self._jobs = Jobs(settings, self._voter, driver, self.counters, self._log)
         self._server: Server | None = None
         self._gossip = GossipRoute(driver, configuration)
         self._status = StatusRoutes(driver, configuration, self.counters, self._connections)
-        self._ballot = BallotRoutes(
-            self._voter, driver, configuration, settings.insecure, self.counters, self._log
-        )
+        self._ballot = BallotRoutes(self._voter, settings, configuration, self.counters, self._log)
 
     async def start(self) -> None:
         await self.listen()
@@ -87,12 +89,13 @@ class Daemon:
         self.driver.call_through(
             Peers(settings.id, self._configuration, settings.timeout, _KEEP_ALIVE_SECONDS)
         )
+        self._jobs.start()
 
     async def stop(self) -> None:
         server, self._server = self._server, None
         if server:
             self.driver.reports.close()
-            await self.driver.stop()
+            await asyncio.gather(self._jobs.stop(), self.driver.stop())
             await self._voter.finish(_LAST_WRITE_SECONDS)
             await server.stop()
             self._log.info("stopped", "stopped")
@@ -103,7 +106,7 @@ class Daemon:
         try:
             topology = load_topology(self.settings.topology)
             new = load_configuration(self.settings, topology, old.address)
-            self._voter.reload(topology.plan.election.items)
+            self._voter.reload(topology)
         except (InputError, OSError) as error:
             self._count_reload(worked=False)
             self._log.error("reload_failed", f"not reloaded, so the old files stand: {error}")

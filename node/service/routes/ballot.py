@@ -2,15 +2,14 @@
 
 import errno
 import json
-from collections.abc import Callable, Sequence
-from typing import cast
+from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from aiohttp import hdrs, web
 
 from node.errors import InputError
 from node.ranking.ballot import (
-    Ballot,
+    ItemIndex,
     ballot_from_names,
     ballot_to_names,
     format_ballot,
@@ -23,37 +22,39 @@ from node.service.http.connection import Connection
 from node.service.http.responses import Rejection, encode, json_answer, read_body
 from node.service.keys import token_matches
 from node.service.logs import NodeLog
-from node.service.mesh.driver import Driver
-from node.service.voting.voter import Voter
+from node.service.voting.measurements import read_measurements
+from node.service.voting.voter import Vote, Voter
+from node.settings import Settings
 from node.textfile import decode_text
 
-_JSON_FORM = '{"ranking": ["a", ["b", "c"]]}'
+_JSON_FORMS = '{"ranking": ["a", ["b", "c"]]} or {"measurements": {"a": -71, "b": -80}}'
+_SHOWN = {"ranking", "text", "source", "measurements", "unit"}
+_VALUE_BYTES = 32
 
 
 class BallotRoutes:
     def __init__(
         self,
         voter: Voter,
-        driver: Driver,
+        settings: Settings,
         configuration: Configuration,
-        insecure: bool,
         counters: Counters,
         log: NodeLog,
     ) -> None:
         self._voter = voter
-        self._driver = driver
-        self._insecure = insecure
+        self._settings = settings
         self._counters = counters
         self._log = log
         self.configure(configuration)
 
     def configure(self, configuration: Configuration) -> None:
         self._tokens = configuration.tokens
-        self._needs_token = not (configuration.address.loopback or self._insecure)
-        self._own_url = urlsplit(configuration.topology.urls[self._driver.member.name])
+        self._needs_token = not (configuration.address.loopback or self._settings.insecure)
+        self._own_url = urlsplit(configuration.topology.urls[self._settings.id])
         # JSON may spend six bytes on each byte of a name.
-        names = sum(len(item.encode()) for item in configuration.topology.plan.election.items)
-        self.limit = limits.BALLOT_BYTES + 6 * names
+        items = configuration.topology.plan.election.items
+        names = sum(6 * len(item.encode()) + _VALUE_BYTES for item in items)
+        self.limit = limits.BALLOT_BYTES + names
 
     def add_routes(self, app: web.Application) -> None:
         app.router.add_get("/ballot", self._get)
@@ -67,18 +68,24 @@ class BallotRoutes:
     async def _put(self, request: web.Request) -> web.Response:
         self._admit(request)
         body = await read_body(request.content, request.content_length, self.limit)
-        return await self._change(request, lambda items: _parse(body, request.content_type, items))
+
+        def read(index: ItemIndex) -> Vote:
+            if not (vote := _parse(body, request.content_type, index, self._settings.best)):
+                raise InputError("every item on the ballot is retired; to withdraw, use DELETE")
+            return vote
+
+        return await self._change(request, read)
 
     async def _delete(self, request: web.Request) -> web.Response:
         self._admit(request)
-        return await self._change(request, lambda items: None)
+        return await self._change(request, lambda index: None)
 
     async def _change(
-        self, request: web.Request, read: Callable[[Sequence[str]], Ballot | None]
+        self, request: web.Request, read: Callable[[ItemIndex], Vote]
     ) -> web.Response:
         try:
-            with cast(Connection, request.protocol).hold():
-                await self._voter.change(read, self._apply)
+            with Connection.of(request).hold():
+                await self._voter.change(read, self._accepted)
         except InputError as error:
             raise Rejection(400, str(error)) from None
         except OSError as error:
@@ -89,16 +96,25 @@ class BallotRoutes:
             raise Rejection(507 if full else 500, text) from None
         return self._show()
 
-    def _apply(self, ballot: Ballot | None) -> None:
+    def _accepted(self) -> None:
         self._counters.ballot_changes["accepted"] += 1
-        self._log.info("ballot", "ballot withdrawn" if ballot is None else "ballot replaced")
-        self._driver.set_ballot(ballot)
+        by_hand = self._voter.source == "hand"
+        self._log.info("ballot", "ballot replaced" if by_hand else "ballot withdrawn")
 
     def _show(self) -> web.Response:
-        ballot, items = self._voter.ballot, self._voter.items
-        if ballot is None:
-            return json_answer(encode({"ranking": None, "text": None}))
-        shown = {"ranking": ballot_to_names(ballot, items), "text": format_ballot(ballot, items)}
+        voter = self._voter
+        shown: dict[str, object] = {"ranking": None, "text": None}
+        if voter.ballot:
+            shown["ranking"] = ballot_to_names(voter.ballot, voter.index.items)
+            shown["text"] = format_ballot(voter.ballot, voter.index.items)
+        if voter.probe_runs:
+            shown["source"] = voter.source
+        if voter.series:
+            medians = voter.series.medians()
+            shown["measurements"] = {
+                item: float(medians[item]) for item in voter.index.items if item in medians
+            }
+            shown["unit"] = voter.series.unit
         return json_answer(encode(shown))
 
     def _admit(self, request: web.Request) -> None:
@@ -138,31 +154,42 @@ class BallotRoutes:
         return is_ip_address(host) or is_localhost(host) or host == self._own_url.hostname
 
 
-def _parse(body: bytes, content_type: str, items: Sequence[str]) -> Ballot:
+def _parse(body: bytes, content_type: str, index: ItemIndex, best: str | None) -> Vote:
     text = decode_text(body, "the request body").strip()
     if not text:
         raise InputError("the request has no ballot; to withdraw one, use DELETE")
     # `curl -d` labels everything as a form, so JSON is also known by its look.
     if content_type == "application/json":
-        return _from_json(text, items)
+        return _from_json(text, index, best)
     try:
-        return parse_ballot(text, items)
+        return parse_ballot(text, index.items, index.retired)
     except InputError:
         if text.startswith("{"):
-            return _from_json(text, items)
+            return _from_json(text, index, best)
         raise
 
 
-def _from_json(text: str, items: Sequence[str]) -> Ballot:
+def _from_json(text: str, index: ItemIndex, best: str | None) -> Vote:
     try:
         value = json.loads(text)
     except RecursionError:
-        raise InputError(f"the JSON is nested too deeply; expected {_JSON_FORM}") from None
+        raise InputError(f"the JSON is nested too deeply; expected {_JSON_FORMS}") from None
     except ValueError as error:
-        raise InputError(f"not valid JSON ({error}); expected {_JSON_FORM}") from None
-    # "text" is let through so that what GET returned can be put back as it is.
-    if not isinstance(value, dict) or value.keys() - {"text"} != {"ranking"}:
-        raise InputError(f'expected an object with the one key "ranking", such as {_JSON_FORM}')
+        raise InputError(f"not valid JSON ({error}); expected {_JSON_FORMS}") from None
+    keys = set(value) if isinstance(value, dict) else set()
+    if keys - {"best"} == {"measurements"}:
+        best = value.get("best", best)
+        if best not in ("lowest", "highest"):
+            raise InputError(
+                "say which end of the measurements is good, with --best lowest or --best highest "
+                'on the node or on rankmesh vote, or with the key "best"'
+            )
+        return read_measurements(value["measurements"], index, best)
+    # What GET returned can be put back as it is.
+    if keys != {"ranking"} and not {"ranking", "text"} <= keys <= _SHOWN:
+        raise InputError(
+            f'expected an object with the one key "ranking" or "measurements": {_JSON_FORMS}'
+        )
     if value["ranking"] is None:
         raise InputError("the ranking is null; to withdraw the ballot, use DELETE")
-    return ballot_from_names(value["ranking"], items)
+    return ballot_from_names(value["ranking"], index.items, index.retired)

@@ -72,18 +72,25 @@ class BallotStore:
             raise
 
     def _replace(self, content: bytes) -> None:
-        draft = self.path.with_suffix(".new")
-        try:
-            draft.unlink(missing_ok=True)
-            with open(draft, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self.path)
-        except OSError:
-            with contextlib.suppress(OSError):
-                draft.unlink()
-            raise
+        replace_file(self.path, content, 0o600, draft=self.path.with_suffix(".new"))
+
+
+def replace_file(path: Path, content: bytes, mode: int, draft: Path) -> None:
+    """A reader, and a restart after a power cut, find the old content or the new."""
+    try:
+        draft.unlink(missing_ok=True)
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            # The umask may have taken bits away. Some file systems have no modes.
+            with contextlib.suppress(PermissionError):
+                os.fchmod(file.fileno(), mode)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise
 
 
 def _make_folder(folder: Path) -> None:

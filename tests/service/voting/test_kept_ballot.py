@@ -177,7 +177,7 @@ def test_a_full_or_read_only_disk_leaves_the_old_ballot(processes, kept):
         (b'{"version": 1, "id": "a"}', "damaged"),
         (VERSION_1.replace(b"1", b"2"), "format version is 2"),
         (VERSION_1.replace(b'"a"', b'"b"'), 'belongs to node "b"'),
-        (VERSION_1.replace(b'"z"', b'"q"'), 'unknown item "q"'),
+        (VERSION_1.replace(b'"z"', b'"x"'), '"x" is repeated'),
         (VERSION_1.replace(b'"z"', b"7"), "entry 1"),
     ],
     ids=range(10),
