@@ -80,7 +80,7 @@ class Voter:
     def measured(self, measurements: Measurements | None) -> None:
         """Take the probe's newest round, or None when its last one no longer stands."""
         self._initial = None
-        self._probed = measurements and self._scale.extend(self._probed, measurements)
+        self._probed = self._scale.extend(self._probed, measurements) if measurements else None
         self._update()
 
     def favour(self, winner: str) -> bool:
@@ -132,7 +132,7 @@ class Voter:
 
     def _choose(self) -> None:
         def rank(series: Series | None) -> Ballot | None:
-            return series and self._scale.rank(series, self.index.items, self._winner)
+            return self._scale.rank(series, self.index.items, self._winner) if series else None
 
         by_hand = rank(self._sent)
         if by_hand is None and self._kept and self._kept.ranking is not None:

@@ -216,12 +216,14 @@ class BackToBackCounts:
     def __init__(self, voter, plan):
         self.member = self.reports = self
         self.voter, self.plan, self.counted, self.winners = voter, plan, voter.ballot, []
-        self.revision = 0
+        self.revision, self.moved = 0, asyncio.Event()
 
     async def finish_one(self):
         self.winners.append("xyz"[self.counted[0][0]])
         self.counted = self.voter.ballot
         self.revision += 1
+        self.moved.set()
+        self.moved.clear()
         for _ in range(10):
             await asyncio.sleep(0)
 
@@ -229,8 +231,8 @@ class BackToBackCounts:
         return self.winners and {"ranking": sorted("xyz", key=self.winners[-1].__ne__)}
 
     async def changed(self, seen, patience):
-        while self.revision == seen:
-            await asyncio.sleep(0)
+        if self.revision == seen:
+            await self.moved.wait()
 
     async def when_done(self, rule, patience):
         if self.counted != self.voter.ballot:
