@@ -3,6 +3,7 @@
 import asyncio
 import ssl
 from collections.abc import Callable
+from typing import Any
 
 from aiohttp import hdrs, web
 
@@ -26,6 +27,12 @@ class Server:
         self._runner = web.AppRunner(
             app, handler_cancellation=True, shutdown_timeout=_SHUTDOWN_SECONDS
         )
+        # Gossip is most of a node's requests, and need not pass through the router.
+        self._posts: dict[str, Any] = {
+            path: route.handler
+            for route in app.router.routes()
+            if route.method == hdrs.METH_POST and (path := route.get_info().get("path"))
+        }
         self.pool = Pool(self._note_refusal, self._note_fault)
 
     async def listen(self, address: Binding, tls: Callable[[], ssl.SSLContext | None]) -> None:
@@ -46,8 +53,11 @@ class Server:
         if connection.pipelined:
             # From Python 3.12 on, aiohttp would answer the whole queue without letting gossip run.
             await asyncio.sleep(0)
+        route = self._route
+        if request.method == hdrs.METH_POST and hdrs.EXPECT not in request.headers:
+            route = self._posts.get(request.raw_path, route)
         try:
-            response = await self._route(request)
+            response = await route(request)
         except _CLIENT_ERRORS as error:
             rejection = _as_rejection(error, request)
             response = error_answer(rejection.status, str(rejection))

@@ -10,7 +10,6 @@ from node.service.http.connection import Connection
 from node.service.http.responses import Rejection, read_body
 from node.service.mesh import envelope
 from node.service.mesh.driver import Driver
-from node.service.tls import peer_name
 
 _STATUS = {"malformed": 400, "version": 400, "stranger": 403, "cluster": 409, "replay": 409}
 
@@ -52,7 +51,8 @@ class GossipRoute:
         if not (caller := self._callers.get(link)):
             raise self._unknown(link)
         sender, seal = caller
-        if self._tls and peer_name(request.transport) != sender:
+        connection = Connection.of(request)
+        if self._tls and connection.certified != sender:
             raise Rejection(403, f'this takes the certificate of "{sender}"', "certificate")
         signature = headers.get(envelope.SIGNATURE, "")
         if self._keyed and not seal.accepts_request(body, signature):
@@ -68,7 +68,6 @@ class GossipRoute:
             text = f'the message from "{sender}" was refused: {refused}'
             raise Rejection(_STATUS[refused.reason], text, refused.reason) from None
 
-        connection = Connection.of(request)
         if connection.neighbor is None:
             connection.set_apart(sender)
         response = web.Response(body=reply)
