@@ -1,24 +1,29 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# Where a library has no wheel, pip would compile it for many minutes without a word.
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
+	--only-binary :all: --constraint constraints.txt
+ADVICE := { echo "If a library has no wheel for this system, see docs/development.md." >&2; exit 1; }
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 # The arrays are small, so more threads would only spin.
 export OPENBLAS_NUM_THREADS ?= 1
 # The tests start hundreds of processes, which should not each compile the source.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help install tools run test lint format example rehearsal clean
+.PHONY: help install tools run test test-system lint format example rehearsal clean
 
 help:
-	@echo "make run        start the example cluster; Ctrl-C stops it"
-	@echo "make install    put the commands in $(BIN)"
-	@echo "make tools      the same, with what rankmesh-lab and the tests need"
-	@echo "make test       run the tests; ARGS='tests/gossip -x' picks some"
-	@echo "make lint       ruff, strict mypy and the import rules"
-	@echo "make format     reformat the code"
-	@echo "make example    rewrite docker-compose.yml and deploy/example"
-	@echo "make rehearsal  follow docs/deploy.md across network namespaces, as root"
-	@echo "make clean      remove the environment and the caches"
+	@echo "make run          start the example cluster; Ctrl-C stops it"
+	@echo "make install      put the commands in $(BIN)"
+	@echo "make tools        the same, with what rankmesh-lab and the tests need"
+	@echo "make test         run the quick tests; ARGS='tests/gossip -x' picks some"
+	@echo "make test-system  run the slow ones, with Docker, a browser and real elections"
+	@echo "make lint         ruff, strict mypy and the import rules"
+	@echo "make format       reformat the code"
+	@echo "make example      rewrite docker-compose.yml and deploy/example"
+	@echo "make rehearsal    follow docs/deploy.md across network namespaces, as root"
+	@echo "make clean        remove the environment and the caches"
 
 install: $(VENV)/.installed
 
@@ -28,7 +33,10 @@ run: $(VENV)/.installed
 	@$(BIN)/rankmesh up $(ARGS)
 
 test: $(VENV)/.tools
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(PYTEST) -m "not system" $(ARGS)
+
+test-system: $(VENV)/.tools
+	$(PYTEST) -m system $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .
@@ -55,10 +63,10 @@ $(BIN)/pip:
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing rankmesh into $(VENV)..." >&2
-	@$(INSTALL) --editable .
+	@$(INSTALL) --editable . || $(ADVICE)
 	@touch $@
 
 $(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing rankmesh and its test tools into $(VENV)..." >&2
-	@$(INSTALL) --no-compile --editable '.[lab,test]'
+	@$(INSTALL) --no-compile --editable '.[lab,test]' || $(ADVICE)
 	@touch $@ $(VENV)/.installed

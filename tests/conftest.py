@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,33 @@ import pytest
 from tests.support.needs import require
 
 ROOT = Path(__file__).resolve().parent.parent
+
+# What `make test` leaves to `make test-system`, beside the tests that carry the marker themselves.
+SYSTEM_FIXTURES = {"browser", "composer", "elections", "engine"}
+SYSTEM_TESTS = (
+    "tests/cluster/",
+    "tests/deploy/test_monitoring.py",
+    "tests/lab/test_bench.py::test_a_quick_run",
+    "tests/launch/test_up.py",
+    "tests/service/http/test_limits.py::test_every_limit_at_once",
+    "tests/service/http/test_limits.py::test_a_flood",
+    "tests/test_docs.py::test_the_readmes_commands",
+)
+
+
+def pytest_configure():
+    # A background job ignores SIGINT, and one under nohup SIGHUP. The processes that the tests
+    # start and signal would inherit that, but they do not inherit a handler.
+    for number in (signal.SIGINT, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(SYSTEM_TESTS) or SYSTEM_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.system)
 
 
 @pytest.fixture(scope="session")
