@@ -1,11 +1,11 @@
 #!/bin/sh
-# Install or update the node on this host. Run as root, with the host's folder from
+# Install or update a node on this host. Run as root, with the host's folder from
 # `rankmesh init --hosts`. A rankmesh wheel in that folder is installed first.
 set -eu
 
 folder=${1:?usage: install.sh HOST-FOLDER}
-config=/etc/rankmesh
-unit=/etc/systemd/system/rankmesh.service
+program=/opt/rankmesh
+units=/etc/systemd/system
 action=reload-or-restart
 
 fail() {
@@ -14,54 +14,137 @@ fail() {
 }
 
 show_log_and_fail() {
-    journalctl --unit rankmesh --lines 10 --no-pager >&2
+    journalctl --unit "$service" --lines 10 --no-pager >&2
     exit 1
 }
 
-for name in node.env topology.toml rankmesh.service; do
-    [ -f "$folder/$name" ] || fail "$folder has no $name; give one of the folders under hosts/"
+# A folder from `init --name NAME` is one of several rankings on this host.
+home=rankmesh service=rankmesh unit=rankmesh.service
+if [ -f "$folder/name" ]; then
+    read -r name <"$folder/name" || true
+    case $name in
+    "" | *[!a-z0-9_-]*) fail "$folder/name must hold only a-z, 0-9, - and _" ;;
+    esac
+    home=rankmesh-$name service=rankmesh@$name unit=rankmesh@.service
+fi
+config=/etc/$home
+
+for file in node.env topology.toml $unit; do
+    [ -f "$folder/$file" ] || fail "$folder has no $file; give one of the folders under hosts/"
 done
 [ "$(id -u)" = 0 ] || fail "run this as root"
 
+works() {
+    $program/bin/python -I -c 'import node.topology' 2>/dev/null
+}
+
+install_wheel() {
+    if ! works; then
+        # An environment serves only the Python that made it, which an upgrade takes away.
+        rm -rf "${program:?}/bin" "${program:?}/lib" "${program:?}/lib64"
+        python3 -m venv $program
+    fi
+    # The daemon's libraries alone, and first, so that a failed download leaves the old program.
+    $program/bin/python -I -c '
+import sys, zipfile
+print(zipfile.ZipFile(sys.argv[1]).read("bootstrap/deploy/container/requirements.txt").decode())
+' "$1" >$program/requirements.txt
+    pip="$program/bin/python -I -m pip install --quiet --no-cache-dir --no-warn-conflicts"
+    $pip --only-binary :all: --requirement $program/requirements.txt
+    $pip --force-reinstall --no-deps "$1"
+    action=restart installed=yes
+}
+
 # The node's user must be able to read the program, whatever root's umask is.
 umask 022
+installed=
 for wheel in "$folder"/rankmesh-*.whl; do
     [ -f "$wheel" ] || continue
-    [ -x /opt/rankmesh/bin/pip ] || python3 -m venv /opt/rankmesh
-    # The first line takes a new build of the same version, and the second its dependencies.
-    /opt/rankmesh/bin/pip install --quiet --force-reinstall --no-deps "$wheel"
-    /opt/rankmesh/bin/pip install --quiet --only-binary :all: "$wheel"
-    action=restart
+    install_wheel "$wheel"
+    rm -f $program/rankmesh-*.whl
+    cp "$wheel" $program/
 done
-[ -x /opt/rankmesh/bin/rankmesh-node ] || fail "rankmesh is not installed here; supply its wheel"
+if ! works; then
+    set -- $program/rankmesh-*.whl
+    [ -f "$1" ] || fail "rankmesh is not installed for this host's Python; supply its wheel"
+    echo "install.sh: installing rankmesh again, for $(python3 --version)" >&2
+    install_wheel "$1"
+fi
 
 # A bad file must not get into place, where the next reboot would stumble on it.
-/opt/rankmesh/bin/rankmesh check "$folder/topology.toml" >/dev/null
+$program/bin/python -I -c '
+import sys
+from node.errors import InputError
+from node.topology import load_topology
+try:
+    load_topology(sys.argv[1])
+except InputError as error:
+    sys.exit(error)
+' "$folder/topology.toml" || fail "the node keeps its old files"
 
 id rankmesh >/dev/null 2>&1 ||
     useradd --system --user-group --home-dir /var/lib/rankmesh --shell /usr/sbin/nologin rankmesh
 
-# A node reads these at start-up only.
-for name in node.env ballot.txt; do
-    [ ! -f "$folder/$name" ] || cmp -s "$folder/$name" "$config/$name" || action=restart
-done
-cmp -s "$folder/rankmesh.service" "$unit" || action=restart
+# Neither is read again at a reload.
+cmp -s "$folder/node.env" "$config/node.env" || action=restart
+cmp -s "$folder/$unit" "$units/$unit" || action=restart
+
+# put FILE FOLDER OWNER MODE: in one step, since a running node may read it at any moment.
+put() {
+    install -o "$3" -g rankmesh -m "$4" "$folder/$1" "$2/$1.new"
+    sync "$2/$1.new"
+    mv "$2/$1.new" "$2/$1"
+}
 
 install -d -g rankmesh -m 0750 "$config"
-for name in node.env topology.toml cluster.key token ballot.txt ca.pem node.pem node.key; do
-    [ -f "$folder/$name" ] || continue
-    install -o rankmesh -g rankmesh -m 0600 "$folder/$name" "$config/$name.new"
-    sync "$config/$name.new"
-    mv "$config/$name.new" "$config/$name"
+for file in node.env topology.toml cluster.key token ballot.txt ca.pem node.pem node.key; do
+    [ ! -f "$folder/$file" ] || put $file "$config" rankmesh 0600
 done
-install -m 0644 "$folder/rankmesh.service" "$unit"
+# Root may run a script, so the node's user must not be able to change one.
+for script in "$folder"/scripts/*; do
+    [ -f "$script" ] || continue
+    install -d -g rankmesh -m 0750 "$config/scripts"
+    put "scripts/${script##*/}" "$config" root 0750
+done
+install -m 0644 "$folder/$unit" $units/
 
-systemctl daemon-reload
-systemctl enable --quiet rankmesh
-systemctl "$action" rankmesh || show_log_and_fail
-if [ "$action" != restart ]; then
+as_root=rankmesh-as-root@$home
+if [ -f "$folder/as-root.json" ]; then
+    put as-root.json "$config" root 0600
+    put as_root.py "$config" root 0600
+    install -m 0644 "$folder"/rankmesh-as-root@.* $units/
+    systemctl daemon-reload
+    systemctl enable --quiet --now "$as_root.path"
+    # The result may be there already.
+    systemctl restart --no-block "$as_root.service"
+else
+    if [ -f "$config/as-root.json" ]; then
+        systemctl disable --quiet --now "$as_root.path"
+        systemctl stop "$as_root.service"
+        rm "$config/as-root.json"
+    fi
+    systemctl daemon-reload
+fi
+
+systemctl enable --quiet "$service"
+systemctl $action "$service" || show_log_and_fail
+if [ $action != restart ]; then
     # systemd only sends the signal. A node that refuses its new files says so in its status.
     sleep 2
-    [ -z "$(systemctl show --value --property StatusText rankmesh)" ] || show_log_and_fail
+    [ -z "$(systemctl show --value --property StatusText "$service")" ] || show_log_and_fail
 fi
-echo "rankmesh is running on $(uname -n)" >&2
+
+if [ -n "$installed" ]; then
+    # Every ranking on the host runs the one program. Those that are enabled have a link here.
+    for link in "$units"/multi-user.target.wants/rankmesh*.service; do
+        case ${link##*/} in
+        "$service.service") ;;
+        rankmesh.service | rankmesh@*) systemctl restart "${link##*/}" ;;
+        esac
+    done
+fi
+if [ ! -d /sys/fs/cgroup/memory ] && ! grep -qsw memory /sys/fs/cgroup/cgroup.controllers; then
+    echo "install.sh: the memory cgroup is off, so nothing limits the node's memory." \
+        "On Raspberry Pi OS, add cgroup_enable=memory to /boot/firmware/cmdline.txt and reboot." >&2
+fi
+echo "$service is running on $(uname -n)" >&2

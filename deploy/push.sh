@@ -14,7 +14,7 @@ fi
 
 stage=$(mktemp -d)
 trap 'rm -r "$stage"' EXIT
-cp "$1"/* "$(dirname "$0")/install.sh" ${3:+"$3"} "$stage"
+cp -R "$1"/* "$(dirname "$0")/install.sh" ${3:+"$3"} "$stage"
 
 # Two calls, because sudo may ask for a password and the first call's input is the archive.
 remote=$(tar -C "$stage" -cf - . | ssh -- "$2" 'd=$(mktemp -d) && tar -C "$d" -xmf - && echo "$d"')

@@ -1,6 +1,7 @@
 """What a host needs: the systemd unit, the install scripts and wheels for its processor."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from tests.deploy.images import ROOT, download_wheels, run
 from tests.support.needs import require
 
 UNIT = ROOT / "deploy" / "rankmesh.service"
+TEMPLATE = ROOT / "deploy" / "rankmesh@.service"
 
 
 @pytest.fixture
@@ -34,6 +36,20 @@ def test_systemd_has_no_complaint(unit):
     assert complaints(unit) == []
     unit.write_text(unit.read_text().replace("ProtectHome", "ProtectHone"))
     assert "ProtectHone" in complaints(unit)[0]
+
+
+def test_the_template_differs_from_the_unit_only_in_its_folders():
+    template = TEMPLATE.read_text()
+    assert template.replace("rankmesh-%i", "rankmesh").replace(" for %i", "") == UNIT.read_text()
+    assert not re.search(r"(?m)(/etc/|/var/lib/|Directory=)rankmesh(?!-%i)", template)
+
+
+def test_systemd_has_no_complaint_about_the_pair_for_root(unit):
+    for path in (ROOT / "deploy" / "as-root").glob("rankmesh*"):
+        text = path.read_text().replace("/opt/rankmesh/bin", str(Path(sys.executable).parent))
+        unit.with_name(path.name.replace("@", "@rankmesh")).write_text(text)
+    for kind in ("path", "service"):
+        assert complaints(unit.with_name(f"rankmesh-as-root@rankmesh.{kind}")) == []
 
 
 def test_the_unit_is_open_only_where_a_node_needs_it(unit):
