@@ -1,8 +1,8 @@
 # A rankmesh cluster, one container per node. Written by rankmesh.
 #
 #   docker compose up -d                                  start it
-#   docker compose exec boiler-room cat /etc/rankmesh/token
-#                                                         the token that changes ballots
+#   docker compose exec boiler-room cat /etc/rankmesh/token > token
+#                                                         for `rankmesh vote --token-file token`
 #   docker compose --profile monitoring up -d             add Prometheus and Grafana
 #   docker compose --profile monitoring down -v           remove it, kept ballots too
 
@@ -22,7 +22,7 @@ x-node: &node
     setup: {condition: service_completed_successfully}
   healthcheck:
     test: [CMD, python3, -IS, /opt/rankmesh/health.py]
-    interval: 5s
+    interval: 30s
     timeout: 10s
     start_period: 120s
 
@@ -44,7 +44,8 @@ services:
   setup:
     <<: *confined
     image: "${MESH_IMAGE:-rankmesh:example}"
-    pull_policy: build
+    # Built if it is missing, or with `up --build`.
+    pull_policy: never
     build:
       context: .
       dockerfile: deploy/Dockerfile

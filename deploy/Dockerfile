@@ -21,5 +21,5 @@ RUN python3 -c "import node.__main__, node.service.process" \
     && install -d -o 10001 -g 10001 -m 0700 /var/lib/rankmesh
 USER 10001:10001
 EXPOSE 7420
-HEALTHCHECK CMD ["python3", "-IS", "/opt/rankmesh/health.py"]
-ENTRYPOINT ["python3", "-m", "node"]
+HEALTHCHECK --start-period=120s CMD ["python3", "-IS", "/opt/rankmesh/health.py"]
+ENTRYPOINT ["python3", "-P", "-m", "node"]

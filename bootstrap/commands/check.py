@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bootstrap.commands import Subparsers
-from bootstrap.commands.options import served_rule
+from bootstrap.commands.cluster_options import note_if_slow, refuse_reading_options
+from bootstrap.commands.options import add_reading_options, read_profile, served_rule
 from bootstrap.terminal import note, plural, print_table, some_of
 from node.errors import InputError
-from node.ranking.names import did_you_mean, printable
+from node.ranking.names import did_you_mean, printable, quoted
 
 if TYPE_CHECKING:
     from node.ranking.ballot import Ballot
@@ -24,9 +25,6 @@ examples:
   rankmesh check topology.toml --ballots votes.csv --rule copeland
   rankmesh check my-cluster --json          a folder, with its own ballots
 """
-
-# Above this the eigenproblems take long enough to look like a hang.
-_SLOW_NODES = 1500
 
 
 def register(subparsers: Subparsers) -> None:
@@ -44,6 +42,7 @@ def register(subparsers: Subparsers) -> None:
     add("--rule", metavar="R", help="the rule to bound it for (default: the topology's first)")
     add("--seed", type=int, default=0, metavar="S", help="to sample surplus ballots (default: 0)")
     add("--json", action="store_true", help="print one JSON object")
+    add_reading_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -60,9 +59,10 @@ def run(arguments: argparse.Namespace) -> int:
     ballots = _folder_ballots(path, topology) if path.is_dir() else []
     if arguments.ballots:
         ballots = _file_ballots(arguments, topology)
+    else:
+        refuse_reading_options(arguments)
 
-    if len(topology.urls) > _SLOW_NODES:
-        note(f"Working out the spectrum of {len(topology.urls):,} nodes...")
+    note_if_slow(len(topology.urls))
     spectrum = Spectrum.of(topology.plan.neighbors)
     report = inspect_topology(topology, spectrum)
     report["mixing_time"] = None
@@ -87,9 +87,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _file_ballots(arguments: argparse.Namespace, topology: Topology) -> list[Ballot]:
-    from bootstrap.files.ballots import load_profile
-
-    profile = load_profile(arguments.ballots, topology.plan.election.items)
+    items = topology.plan.election.items
+    # An item that is dropped must be one that the topology no longer has.
+    for name in set(items).intersection(arguments.drop or ()):
+        raise InputError(f"--drop: {topology.source} still lists {quoted(name)} among its items")
+    profile = read_profile(arguments.ballots, arguments, items)
     nodes = len(topology.urls)
     if len(profile.ballots) > nodes:
         note(f"Taking a sample of {nodes:,} of the {len(profile.ballots):,} ballots, one a node.")
@@ -108,7 +110,9 @@ def _folder_ballots(folder: Path, topology: Topology) -> list[Ballot]:
             raise InputError(f'{path}: no node has the id "{name}", so nobody casts this{hint}')
     own = [path for path, name in paths.items() if name in topology.urls]
     items = topology.plan.election.items
-    return [read_ballot_file(path, items) for path in sorted([*own, *folder.glob("ballot.txt")])]
+    files = sorted([*own, *folder.glob("ballot.txt")])
+    # A ballot whose items are all retired is empty, and is not counted.
+    return [*filter(None, (read_ballot_file(path, items, topology.retired) for path in files))]
 
 
 def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
@@ -122,6 +126,7 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
         ("Nodes", f"{report['nodes']:,}, with {plural(report['links'], 'link')}; {degree} each"),
         ("Election", f"{plural(report['items'], 'item')}; {', '.join(report['rules'])}"),
         ("Algorithm", algorithm),
+        ("Tree", report["tree_advice"]),
         ("Diameter", plural(report["diameter"], "hop")),
         ("Spectral gap", f"{report['spectral_gap']:.3g} (1 is best; near 0 is slow)"),
         ("Laplacian λ2", f"{report['algebraic_connectivity']:.3g}"),

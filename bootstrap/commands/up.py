@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import json
-import shlex
+import os
 import signal
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
@@ -16,15 +14,28 @@ from typing import TYPE_CHECKING
 
 from bootstrap import example
 from bootstrap.commands import Subparsers
-from bootstrap.commands.options import positive, seconds
-from bootstrap.commands.tally import rule_names
-from bootstrap.files.items import ITEMS_HELP, read_items
-from bootstrap.planning.graphs import GRAPHS
-from bootstrap.terminal import CommandError, note, plural, print_ranking, progress, result_lines
+from bootstrap.commands.cluster_options import (
+    add_automation,
+    add_shape,
+    given,
+    local_profile,
+    refuse_reading_options,
+)
+from bootstrap.commands.options import (
+    BALLOTS_HELP,
+    add_reading_options,
+    note_tie_break,
+    positive,
+    read_profile,
+    rules_that_fit,
+    seconds,
+)
+from bootstrap.files.items import read_items
+from bootstrap.terminal import CommandError, note
 from node.errors import InputError
-from node.ranking.names import printable
 
 if TYPE_CHECKING:
+    from bootstrap.files.ballots import Profile
     from bootstrap.launch.cluster import LocalCluster
     from bootstrap.remote.client import Json
 
@@ -34,11 +45,12 @@ examples:
   rankmesh up --ballots votes.csv --rules all  one node for each ballot in a file
   rankmesh up my-cluster                       a folder from `rankmesh init`
   rankmesh up --ballots votes.soi --nodes 100 --graph grid --until-settled --json
+  rankmesh up --items mirrors.txt --probe http-time --best lowest --on-change ./switch.sh
 """
 
 # These describe a cluster, and a folder has already done that.
-_SHAPE = ("items", "nodes", "graph", "rules", "algorithm", "stop_at", "seed", "base_port")
-_WATCH_SECONDS = 1.0
+_LAYOUT = ("graph", "algorithm", "stop_at", "seed", "base_port")
+_SHAPE = ("items", "nodes", "rules", *_LAYOUT)
 
 
 def register(subparsers: Subparsers) -> None:
@@ -55,7 +67,7 @@ def register(subparsers: Subparsers) -> None:
         "folder", nargs="?", type=Path, metavar="DIR", help="a cluster folder or a topology file"
     )
     source.add_argument(
-        "--ballots", type=Path, metavar="FILE", help="CSV, PrefLib or text (default: the example)"
+        "--ballots", type=Path, metavar="FILE", help=f"{BALLOTS_HELP} (default: the example)"
     )
     parser.add_argument(
         "--until-settled", action="store_true", help="stop once every node has settled"
@@ -77,57 +89,67 @@ def register(subparsers: Subparsers) -> None:
         help="processes to run the nodes in (default: one a node if few, else one a core)",
     )
     shape = parser.add_argument_group("the cluster, where no DIR describes it")
-    shape.add_argument("--items", metavar="LIST", help=ITEMS_HELP)
-    shape.add_argument("--nodes", type=positive, metavar="N", help="take a sample of N ballots")
-    shape.add_argument("--graph", metavar="G", help=f"{', '.join(GRAPHS)} (default: the first)")
-    shape.add_argument(
-        "--rules", type=rule_names, metavar="A,B", help="rules, or all (default: borda,copeland)"
-    )
-    shape.add_argument(
-        "--algorithm",
-        choices=("pairwise", "accelerated", "synchronous"),
-        help="default: the one that suits the graph",
-    )
-    shape.add_argument(
-        "--stop-at",
-        choices=("ranking", "exact"),
-        help="prove the ranking (default), or the scores too",
-    )
-    shape.add_argument("--seed", type=int, metavar="S", help="for sample and graph (default: 0)")
+    add_shape(shape)
     shape.add_argument(
         "--base-port",
         type=positive,
         metavar="P",
         help="the first node's port (default: 7420, or the next free run of ports)",
     )
+    add_automation(parser)
+    add_reading_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     import asyncio
 
+    if not (hasattr(signal, "SIGHUP") and hasattr(os, "killpg")):
+        raise CommandError(
+            "`up` needs Linux or macOS. On Windows, run it in WSL, or use `docker compose up`."
+        )
+    from bootstrap.launch import session
+
     serving = False
     try:
         with _signals_interrupt(), _cluster(arguments) as cluster:
-            voting = any(map(cluster.ballot_file, cluster.urls))
-            if arguments.until_settled and not voting:
-                raise InputError(f"{cluster.folder / 'ballots'}: no node has a ballot to settle on")
-            _start(cluster)
-            shown = {}
-            if voting:
-                shown = _settle(cluster, arguments.timeout, arguments.json)
-            else:
-                cluster.begin_gossip()
-                note("No node has a ballot yet. Give one with `rankmesh vote`.")
+            shown = _first_result(cluster, arguments)
             if not arguments.until_settled:
                 serving = True
-                _suggest(cluster)
-                asyncio.run(_watch(cluster, shown, arguments.json))
+                session.suggest(cluster)
+                asyncio.run(session.watch(cluster, shown, arguments.json))
     except KeyboardInterrupt:
         note("Stopped every node.")
         # Ctrl-C is how a serving cluster is meant to end. Before that, a script got no result.
         if not serving:
             raise
     return 0
+
+
+def _first_result(cluster: LocalCluster, arguments: argparse.Namespace) -> dict[str, Json]:
+    from bootstrap.launch import session
+
+    voters = cluster.first_voters()
+    probing = "probe" in cluster.automation
+    if arguments.until_settled and not (voters or probing):
+        raise InputError(f"{cluster.folder / 'ballots'}: no node has a ballot to settle on")
+    session.start(cluster)
+    if probing:
+        note("Measuring...")
+        voters |= cluster.urls.keys() - session.failed_runs(cluster, "probe", arguments.timeout)
+    if not voters:
+        if arguments.until_settled:
+            raise CommandError("no node's probe gave it a ballot to settle on")
+        cluster.begin_gossip()
+        note("No node has a ballot yet. Give one with `rankmesh vote`.")
+        return {}
+    shown = session.settle(cluster, len(voters), arguments.timeout, arguments.json)
+    for report in shown.values():
+        note_tie_break(report)
+    if "on_change" in cluster.automation:
+        failed = session.failed_runs(cluster, "action", arguments.timeout)
+        if failed and arguments.until_settled:
+            raise CommandError("the action did not work on every node")
+    return shown
 
 
 @contextmanager
@@ -149,7 +171,8 @@ def _signals_interrupt() -> Iterator[None]:
 
 @contextmanager
 def _cluster(arguments: argparse.Namespace) -> Iterator[LocalCluster]:
-    with (_folder if arguments.folder else _ballots)(arguments) as cluster:
+    with (_folder if arguments.folder else _throwaway)(arguments) as cluster:
+        cluster.automation = _automation(cluster.folder, arguments)
         if arguments.interval:
             cluster.timing = replace(cluster.timing, interval=arguments.interval)
         try:
@@ -160,8 +183,17 @@ def _cluster(arguments: argparse.Namespace) -> Iterator[LocalCluster]:
             raise
 
 
-def _shape(arguments: argparse.Namespace) -> Json:
-    return {key: value for key in _SHAPE if (value := getattr(arguments, key)) is not None}
+def _automation(folder: Path, arguments: argparse.Namespace) -> dict[str, str]:
+    """The folder's settings, and over them the options, whose scripts run where they are."""
+    from bootstrap.folders.automation import NODE_SETTINGS, check_values, read_automation
+    from bootstrap.folders.scripts import in_place
+
+    options = given(arguments, *NODE_SETTINGS)
+    settings = read_automation(folder).node_settings(str(folder), ".") | options
+    check_values(settings)
+    if options.get("probe"):
+        settings["probe"] = in_place(options["probe"])
+    return {key: value for key, value in settings.items() if value}
 
 
 def _folder(arguments: argparse.Namespace) -> AbstractContextManager[LocalCluster]:
@@ -172,7 +204,8 @@ def _folder(arguments: argparse.Namespace) -> AbstractContextManager[LocalCluste
         path /= "topology.toml"
     elif path.suffix.lower() != ".toml":
         raise InputError(f"{path} is a file, not a cluster folder; did you mean --ballots?")
-    for key in _shape(arguments):
+    refuse_reading_options(arguments, "--best")
+    for key in given(arguments, *_SHAPE):
         raise InputError(
             f"--{key.replace('_', '-')} cannot go with a folder, since {path} describes the"
             " cluster. Edit that file, or use --ballots."
@@ -180,91 +213,20 @@ def _folder(arguments: argparse.Namespace) -> AbstractContextManager[LocalCluste
     return from_topology(path, processes=arguments.processes)
 
 
-def _ballots(arguments: argparse.Namespace) -> AbstractContextManager[LocalCluster]:
-    from bootstrap.files.ballots import load_profile
+def _throwaway(arguments: argparse.Namespace) -> AbstractContextManager[LocalCluster]:
     from bootstrap.launch.cluster import from_ballots
 
-    shape = _shape(arguments)
-    profile = load_profile(
-        arguments.ballots or example.BALLOTS,
-        items=read_items(shape.pop("items", None)),
-        nodes=shape.pop("nodes", None),
-        seed=shape.get("seed", 0),
+    profile = local_profile(arguments) or _example(arguments)
+    return from_ballots(
+        profile,
+        rules=rules_that_fit(arguments.rules, profile.items),
+        processes=arguments.processes,
+        **given(arguments, *_LAYOUT),
     )
-    if not arguments.ballots:
-        note("The example: gateways at a depot each rank six radio channels, quietest first.")
-    return from_ballots(profile, processes=arguments.processes, **shape)
 
 
-def _start(cluster: LocalCluster) -> None:
-    count, processes = len(cluster.urls), len(cluster.groups)
-    where = f" in {plural(processes, 'worker')}" if cluster.has_workers else ""
-    with progress(f"Starting {plural(count, 'node')}{where}", count) as advance:
-        cluster.listen(advance)
-
-
-def _distance(report: Json) -> str:
-    if report["error_bound"] is None:
-        return str(report["state"]).replace("_", " ")
-    return f"error {report['error_bound']:.2g}, radius {report['stability_radius']:.2g}"
-
-
-def _settle(cluster: LocalCluster, timeout: float | None, as_json: bool) -> dict[str, Json]:
-    """Wait, then print and return one node's report under each rule."""
-    count = len(cluster.urls)
-    started = time.monotonic()
-    with progress(f"Settling by {cluster.topology.plan.algorithm} gossip", count) as advance:
-        reports = cluster.settle(timeout, advance, lambda report: advance(0, _distance(report)))
-    who = f"All {count:,} nodes agree" if count > 1 else "The one node has settled"
-    note(f"{who} after {time.monotonic() - started:.1f} s.")
-    first = next(iter(reports.values()))
-    if as_json:
-        print(json.dumps(first[cluster.rules[0]]))
-    else:
-        for report in first.values():
-            print()
-            print_ranking(report)
-    sys.stdout.flush()
-    return first
-
-
-def _suggest(cluster: LocalCluster) -> None:
-    from node.ranking.ballot import format_ballot
-
-    url = next(iter(cluster.urls.values()))
-    items = cluster.topology.plan.election.items
-    # A ballot that differs from most, and stays short among a thousand items.
-    ballot = format_ballot(tuple((index,) for index in range(min(3, len(items)))), items)
-    ca = [str(cluster.ca_file)] if cluster.ca_file else []
-    trust = ["--ca-file", *ca] if ca else []
-    token = ["--token-file", str(cluster.token_file)] if cluster.token_file else []
-    commands = [
-        ["curl", *(["--cacert", *ca] if ca else []), f"{url}/ranking"],
-        ["rankmesh", "status", url, *trust],
-        ["rankmesh", "vote", url, ballot, "--wait", *trust, *token],
-    ]
-    note(f"\nOpen {url}/ in a browser, or try in another terminal:")
-    for command in commands:
-        note(f"  {printable(shlex.join(command))}")
-    note(f"\nLogs are in {cluster.children.logs}.")
-    note("New results appear below. Ctrl-C stops the cluster.")
-
-
-async def _watch(cluster: LocalCluster, shown: dict[str, Json], as_json: bool) -> None:
-    """Report each new result, and each process that ends. Surviving that is the others' job."""
-    import asyncio
-
-    from bootstrap.launch.following import Follower
-    from bootstrap.remote.client import Client
-
-    rules = cluster.rules[:1] if as_json else cluster.rules
-    follower = Follower(list(cluster.urls.values()), rules, shown)
-    async with Client(cluster.ca_file) as client:
-        while cluster.children.running:
-            await asyncio.sleep(_WATCH_SECONDS)
-            for child in cluster.children.take_dead():
-                note(f"Warning: {child.obituary()}")
-            for report in await follower.news(client):
-                lines = [json.dumps(report)] if as_json else result_lines(report)
-                print(*lines, sep="\n", flush=True)
-    raise CommandError("no node is left running")
+def _example(arguments: argparse.Namespace) -> Profile:
+    note("The example: gateways at a depot each rank six radio channels, quietest first.")
+    # --best is then for the nodes alone, since the example's cells are ranks.
+    as_ranks = argparse.Namespace(**vars(arguments) | {"best": None})
+    return read_profile(example.BALLOTS, as_ranks, read_items(arguments.items))

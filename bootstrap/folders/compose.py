@@ -16,7 +16,9 @@ from urllib.parse import urlsplit
 
 import node
 from bootstrap.folders.assets import ASSETS, copy_tree
+from bootstrap.folders.automation import read_automation
 from bootstrap.folders.monitoring import write_monitoring
+from node.settings import variable
 from node.topology import Topology
 
 PORT = 7420
@@ -70,6 +72,8 @@ def compose_file(directory: Path, topology: Topology, layout: Layout) -> str:
     """The compose file for the cluster folder `directory`."""
     names = service_names(topology.urls)
     tls = (directory / "tls" / "ca.pem").is_file()
+    automation = read_automation(directory)
+    settings = automation.node_settings("/etc/rankmesh", "/var/lib/rankmesh")
     nodes = []
     for node_id, name in names.items():
         voter = (directory / "ballots" / f"{node_id}.txt").is_file()
@@ -86,8 +90,10 @@ def compose_file(directory: Path, topology: Topology, layout: Layout) -> str:
         layout=layout,
         first=next(iter(names.values())),
         tls=_TLS if tls else "",
-        # A check starts a process, so a large cluster checks each node less often.
-        check_every=max(5, len(names) // 2),
+        surroundings=_FOR_COMMANDS if automation.has_commands else _NO_LOOKUPS,
+        automation="".join(f"  {variable(k)}: {_quote(value)}\n" for k, value in settings.items()),
+        # A check costs as much as half a minute of idling, so a large cluster has fewer.
+        check_every=max(30, len(names) // 2),
         pairs="".join(f"      - {_quote(f'{name}={id_}')}\n" for id_, name in names.items()),
         mounts="".join(f"      - {name}.config:/nodes/{name}\n" for name in names.values()),
         nodes="".join(nodes),
@@ -132,6 +138,18 @@ _TLS = """\
   RANKMESH_TLS_KEY: /etc/rankmesh/node.key
 """
 
+_NO_LOOKUPS = """\
+  # A stopped neighbour's name must fail here, not be looked up on the host's network.
+  dns: 127.0.0.1
+"""
+
+_FOR_COMMANDS = """\
+  # The probe and the action can write here and in /tmp. init reaps what they leave behind.
+  working_dir: /var/lib/rankmesh
+  tmpfs: [/tmp]
+  init: true
+"""
+
 _NODE = """\
   {name}:
     <<: *node
@@ -148,8 +166,8 @@ _FILE = """\
 # A rankmesh cluster, one container per node. Written by rankmesh.
 #
 #   docker compose up -d                                  start it
-#   docker compose exec {first} cat /etc/rankmesh/token
-#                                                         the token that changes ballots
+#   docker compose exec {first} cat /etc/rankmesh/token > token
+#                                                         for `rankmesh vote --token-file token`
 #   docker compose --profile monitoring up -d             add Prometheus and Grafana
 #   docker compose --profile monitoring down -v           remove it, kept ballots too
 
@@ -163,8 +181,7 @@ x-node: &node
   image: "${{MESH_IMAGE:-{layout.image}}}"
   pull_policy: never
   restart: unless-stopped
-  # A stopped neighbour's name must fail here, not be looked up on the host's network.
-  dns: 127.0.0.1
+{surroundings}\
   depends_on:
     setup: {{condition: service_completed_successfully}}
   healthcheck:
@@ -178,7 +195,7 @@ x-settings: &settings
   RANKMESH_SECRET_FILE: /etc/rankmesh/cluster.key
   RANKMESH_TOKEN_FILE: /etc/rankmesh/token
   RANKMESH_DATA_DIR: /var/lib/rankmesh
-{tls}\
+{tls}{automation}\
   # These come from your shell or from .env, if set there.
   RANKMESH_DEAD_AFTER:
   RANKMESH_INTERVAL:
@@ -192,7 +209,8 @@ services:
   setup:
     <<: *confined
     image: "${{MESH_IMAGE:-{layout.image}}}"
-    pull_policy: build
+    # Built if it is missing, or with `up --build`.
+    pull_policy: never
     build:
       context: {layout.context}
       dockerfile: deploy/Dockerfile

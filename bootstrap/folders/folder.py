@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bootstrap.files.ballots import Profile
 from bootstrap.files.ids import numbered_ids, safe_ids
+from bootstrap.folders.automation import NO_AUTOMATION, Automation
 from bootstrap.folders.staging import refuse_to_overwrite, staged, write_file
 from bootstrap.planning.design import Design, lay_links, topology_text
 from node.address import DEFAULT_PORT
@@ -32,6 +33,7 @@ def write_cluster(
     tls: bool = False,
     compose: bool = True,
     keys: bool = True,
+    automation: Automation = NO_AUTOMATION,
 ) -> Topology:
     """One node per ballot, then one that only relays per abstainer, on consecutive ports."""
     directory = Path(directory)
@@ -61,11 +63,18 @@ def write_cluster(
                 write_file(stage / "keys" / name, new_secret(), private=True)
         if tls:
             _write_certificates(stage / "tls", ids)
+        if automation.values:
+            automation.write(stage)
         if compose:
             from bootstrap.folders.compose import write_compose
 
             write_compose(stage, topology)
     return topology
+
+
+def without_ballots(items: Sequence[str], count: int) -> Profile:
+    """Nodes that vote later, by a probe or through the API."""
+    return Profile(tuple(items), (), (), tuple(numbered_ids(count)))
 
 
 def node_ids(profile: Profile, *, tls: bool = False) -> list[str]:

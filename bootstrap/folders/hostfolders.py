@@ -1,7 +1,6 @@
-"""One folder per host, each ready to be copied to /etc/rankmesh."""
+"""One folder per host, each ready for deploy/install.sh."""
 
-import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import count
 from pathlib import Path
 
@@ -10,20 +9,18 @@ import networkx as nx
 from bootstrap.files.ballots import Profile
 from bootstrap.files.hosts import Host, HostList
 from bootstrap.files.ids import safe_id
-from bootstrap.folders.assets import ASSETS
+from bootstrap.folders.automation import FILE, NO_AUTOMATION, Automation
 from bootstrap.folders.certificates import Credential, issue, new_authority, still_fits
 from bootstrap.folders.folder import IGNORED, KEY_FILES, new_secret
 from bootstrap.folders.monitoring import write_monitoring
+from bootstrap.folders.services import AS_ROOT, write_service
 from bootstrap.folders.staging import refuse_to_overwrite, staged, write_file
 from bootstrap.planning.design import Design, Links, lay_links, topology_text
-from node.address import DEFAULT_PORT
 from node.errors import InputError
 from node.ranking.ballot import format_ballot
 from node.ranking.names import did_you_mean, fold, quoted
 from node.textfile import read_ballot_file, read_text
 from node.topology import Topology, parse_topology
-
-ON_HOST = "/etc/rankmesh"
 
 
 def assign_ballots(listed: HostList, profile: Profile) -> dict[str, str]:
@@ -58,13 +55,13 @@ def assign_ballots(listed: HostList, profile: Profile) -> dict[str, str]:
 
 
 def kept_ballots(
-    directory: Path, listed: HostList, ballots: Mapping[str, str], items: Sequence[str]
+    directory: Path, listed: HostList, ballots: Mapping[str, str], design: Design
 ) -> list[str]:
     """The hosts whose ballot an update leaves alone. One that no longer reads would stop a node."""
     paths = {host.id: directory / "hosts" / host.id / "ballot.txt" for host in listed.hosts}
     kept = [name for name, path in paths.items() if name not in ballots and path.exists()]
     for name in kept:
-        read_ballot_file(paths[name], items)
+        read_ballot_file(paths[name], design.items, design.retired)
     return kept
 
 
@@ -91,6 +88,7 @@ def write_hosts(
     ballots: Mapping[str, str],
     *,
     tls: bool,
+    automation: Automation = NO_AUTOMATION,
     update: bool = False,
 ) -> Topology:
     """With `update`, the folder's keys, authority, settings and ballots carry over."""
@@ -109,6 +107,8 @@ def write_hosts(
 
     with staged(directory) as stage:
         write_file(stage / "topology.toml", text)
+        if automation.values or (directory / FILE).exists():
+            automation.write(stage)
         if not update:
             write_file(stage / ".gitignore", IGNORED)
             for name, secret in keys.items():
@@ -125,10 +125,11 @@ def write_hosts(
                 write_file(folder / "ballot.txt", ballots[host.id] + "\n", private=True)
             if authority:
                 _write_credential(folder, existing, host, authority)
-            settings = _settings(host, existing, tls=tls, voter=host.id in ballots)
-            write_file(folder / "node.env", settings)
-            shutil.copyfile(ASSETS / "rankmesh.service", folder / "rankmesh.service")
+            write_service(folder, existing, host, automation, design.items)
         write_monitoring(stage, topology.urls)
+    if "as_root" not in automation.values:
+        for host in listed.hosts:
+            (directory / "hosts" / host.id / AS_ROOT).unlink(missing_ok=True)
     return topology
 
 
@@ -154,29 +155,3 @@ def _write_credential(folder: Path, existing: Path, host: Host, authority: Crede
 
 def _names(host: Host) -> list[str]:
     return [host.address.host, *(["localhost"] if host.address.host == "127.0.0.1" else [])]
-
-
-def _settings(host: Host, existing: Path, *, tls: bool, voter: bool) -> str:
-    """node.env. One that exists may have been edited, so it only gains a ballot's line."""
-    ballot = f"RANKMESH_BALLOT_FILE={ON_HOST}/ballot.txt"
-    if (existing / "node.env").exists():
-        text = read_text(existing / "node.env").rstrip("\n") + "\n"
-        has_one = any(line.startswith("RANKMESH_BALLOT") for line in text.split("\n"))
-        return f"{text}{ballot}\n" if voter and not has_one else text
-    lines = [
-        f"# This node's settings. Its folder belongs at {ON_HOST}.",
-        f"RANKMESH_ID={host.id}",
-        f"RANKMESH_TOPOLOGY={ON_HOST}/topology.toml",
-        f"RANKMESH_SECRET_FILE={ON_HOST}/cluster.key",
-        f"RANKMESH_TOKEN_FILE={ON_HOST}/token",
-        "RANKMESH_DATA_DIR=/var/lib/rankmesh",
-    ]
-    if voter:
-        lines.append(ballot)
-    if tls:
-        files = {"CA": "ca.pem", "CERT": "node.pem", "KEY": "node.key"}
-        lines += [f"RANKMESH_TLS_{key}={ON_HOST}/{name}" for key, name in files.items()]
-    if host.address.prefix or (host.url.lower().startswith("https") and not tls):
-        lines += ["# The url is a proxy's. It must forward to this port."]
-        lines += [f"RANKMESH_LISTEN=:{DEFAULT_PORT}"]
-    return "\n".join(lines) + "\n"

@@ -15,7 +15,6 @@ from bootstrap.launch import guard
 from bootstrap.terminal import some_of
 
 _GRACE_SECONDS = 5.0
-# `python -m` imports from the working folder, where a user's own `node/` might be.
 _PACKAGES = Path(__file__).resolve().parents[2]
 
 
@@ -63,25 +62,35 @@ class Children:
         self.group = self._guard.pid
 
     def spawn(
-        self, name: str, nodes: Sequence[str], module: str, arguments: Sequence[str]
+        self,
+        name: str,
+        nodes: Sequence[str],
+        module: str,
+        arguments: Sequence[str],
+        commands: bool = False,
     ) -> Child:
-        """Run `python -m module`, logging to `name.log`. Paths in `arguments` must be absolute."""
+        """Run `python -m module`, logging to `name.log`. `commands`: the nodes run the user's."""
         # A RANKMESH_* variable that is meant for one node must not reach them all.
         environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("RANKMESH_")}
         # The processes already share the cores, and each BLAS thread pool costs memory.
         environment.setdefault("OPENBLAS_NUM_THREADS", "1")
         # aiohttp loads the system's authorities on import, a fifth of a daemon's start-up.
-        # These nodes trust only their cluster's own.
-        environment["SSL_CERT_FILE"] = os.devnull
+        # These nodes trust only their cluster's own, but a command of theirs may need the rest.
+        if not commands:
+            environment["SSL_CERT_FILE"] = os.devnull
+        # The nodes run in the user's folder, for their commands' sake, and -P keeps a `node/`
+        # there from being imported. A checkout need not be installed, so it has to be named.
+        if (_PACKAGES / "pyproject.toml").exists():
+            paths = [str(_PACKAGES), environment.get("PYTHONPATH")]
+            environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         log = self.logs / f"{name}.log"
         with log.open("ab") as stream:
             process = subprocess.Popen(
-                [sys.executable, "-m", module, *arguments],
+                [sys.executable, "-P", "-m", module, *arguments],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=stream,
                 bufsize=0,
-                cwd=_PACKAGES,
                 env=environment,
                 process_group=self.group,
             )

@@ -14,16 +14,17 @@ import os
 import select
 import socket
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any, TypeVar
 
 from bootstrap.files.ballots import Profile
 from bootstrap.folders.folder import node_ids, write_cluster
 from bootstrap.launch import capacity, ports
 from bootstrap.launch.children import Child, Children
-from bootstrap.launch.settling import Reports, all_settled
+from bootstrap.launch.settling import Reports, all_settled, first_runs
 from bootstrap.remote.client import Client, Json
 from bootstrap.terminal import CommandError
 from node.errors import InputError
@@ -33,6 +34,7 @@ from node.textfile import read_ballot_file
 from node.topology import DEFAULT_RULES, Topology, load_topology
 
 _WATCH_SECONDS = 0.1
+T = TypeVar("T")
 
 
 class LocalCluster:
@@ -60,6 +62,8 @@ class LocalCluster:
         self.token_file = self._existing("keys/token")
         self.ca_file = self._existing("tls/ca.pem")
         self.keeps_ballots = False
+        # What every node measures and does, by the names of `Settings`.
+        self.automation: dict[str, str] = {}
         self._held: list[Child] = []
 
     def _existing(self, relative: str) -> Path | None:
@@ -68,6 +72,12 @@ class LocalCluster:
 
     def ballot_file(self, name: str) -> Path | None:
         return self._existing(f"ballots/{name}.txt")
+
+    def first_voters(self) -> set[str]:
+        """The nodes that start with a ballot. One that names only retired items is none."""
+        items, retired = self.topology.plan.election.items, self.topology.retired
+        files = {name: self.ballot_file(name) for name in self.urls}
+        return {name for name, at in files.items() if at and read_ballot_file(at, items, retired)}
 
     def settings(self, name: str) -> dict[str, str]:
         """One node's settings, by the names of `Settings`."""
@@ -79,7 +89,11 @@ class LocalCluster:
             "token_file": self.token_file,
             "data_dir": self.children.scratch / "data" / name if self.keeps_ballots else None,
             **asdict(self.timing),
+            **self.automation,
         }
+        if name != next(iter(self.urls)):
+            # The nodes share a folder, so one of them writes the file for all.
+            values["result_file"] = None
         if self.urls[name].lower().startswith("https:"):
             tls = self.folder / "tls"
             values["tls_ca"] = tls / "ca.pem"
@@ -89,16 +103,19 @@ class LocalCluster:
 
     def listen(self, advance: Callable[[int], None] = lambda count: None) -> None:
         """Start the processes and wait for every port. Workers do not gossip yet."""
+        commands = bool(self.automation.keys() & {"probe", "on_change"})
         for number, group in enumerate(self.groups, 1):
             if self.has_workers:
                 orders = self.children.scratch / f"worker-{number}.json"
                 orders.write_text(json.dumps(list(map(self.settings, group))), encoding="utf-8")
                 module, arguments = "bootstrap.launch.worker", [str(orders)]
-                self._held.append(self.children.spawn(orders.stem, group, module, arguments))
+                self._held.append(
+                    self.children.spawn(orders.stem, group, module, arguments, commands)
+                )
             else:
                 settings = self.settings(group[0]).items()
                 flags = [f"--{key.replace('_', '-')}={value}" for key, value in settings]
-                self.children.spawn(group[0], group, "node", flags)
+                self.children.spawn(group[0], group, "node", flags, commands)
         starting = {child: len(child.nodes) for child in self.children.running}
         while starting:
             time.sleep(_WATCH_SECONDS / 2)
@@ -142,18 +159,13 @@ class LocalCluster:
         timeout: float | None = None,
         done: Callable[[], None] = lambda: None,
         waiting: Callable[[Json], None] = lambda report: None,
+        voters: int | None = None,
     ) -> Reports:
         """Wait until every node has finished every rule, and check that they agree.
 
         Raises CommandError if they do not, if a process dies or if `timeout` seconds pass.
+        `voters` is for a cluster whose ballots may never stand still; see `all_settled`.
         """
-        self.begin_gossip()
-        return asyncio.run(self._settle(timeout, done, waiting))
-
-    async def _settle(
-        self, timeout: float | None, done: Callable[[], None], waiting: Callable[[Json], None]
-    ) -> Reports:
-        started = time.monotonic()
         reason = ""
 
         def remember(report: Json) -> None:
@@ -161,19 +173,37 @@ class LocalCluster:
             reason = f" {report['reason']}"
             waiting(report)
 
-        async with Client(self.ca_file, timeout=6 * self.timing.timeout) as client:
-            sweep = asyncio.create_task(all_settled(client, self.urls, self.rules, done, remember))
-            try:
-                while True:
-                    await asyncio.wait([sweep], timeout=_WATCH_SECONDS)
-                    self._check_children()
-                    if sweep.done():
-                        return sweep.result()
-                    if timeout is not None and time.monotonic() - started > timeout:
-                        raise CommandError(f"the cluster did not settle in {timeout:g} s.{reason}")
-            finally:
-                sweep.cancel()
-                await asyncio.gather(sweep, return_exceptions=True)
+        try:
+            return self._await(
+                lambda client: all_settled(client, self.urls, self.rules, done, remember, voters),
+                timeout,
+            )
+        except TimeoutError:
+            raise CommandError(f"the cluster did not settle in {timeout:g} s.{reason}") from None
+
+    def first_runs(self, job: str, timeout: float | None = None) -> dict[str, str]:
+        """Wait until each node has run its "probe" or its "action". Returns why any failed."""
+        try:
+            return self._await(lambda client: first_runs(client, self.urls, job), timeout)
+        except TimeoutError:
+            raise CommandError(f"not every node has run its {job} in {timeout:g} s") from None
+
+    def _await(self, work: Callable[[Client], Coroutine[Any, Any, T]], timeout: float | None) -> T:
+        async def watched() -> T:
+            async with Client(self.ca_file, timeout=6 * self.timing.timeout) as client:
+                task = asyncio.create_task(work(client))
+                try:
+                    async with asyncio.timeout(timeout):
+                        while not task.done():
+                            await asyncio.wait([task], timeout=_WATCH_SECONDS)
+                            self._check_children()
+                    return task.result()
+                finally:
+                    task.cancel()
+                    await asyncio.gather(task, return_exceptions=True)
+
+        self.begin_gossip()
+        return asyncio.run(watched())
 
 
 def _is_loopback(host: str) -> bool:
@@ -188,7 +218,7 @@ def _check_ballots(folder: Path, topology: Topology) -> None:
     files = {f"{name}.txt" for name in topology.urls}
     for path in sorted(folder.glob("*.[tT][xX][tT]")):
         if path.name in files:
-            read_ballot_file(path, topology.plan.election.items)
+            read_ballot_file(path, topology.plan.election.items, topology.retired)
         elif not path.name.startswith("."):
             hint = did_you_mean(path.name, sorted(files))
             raise InputError(f"{path}: no node reads a ballot file of this name{hint}")

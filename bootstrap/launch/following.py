@@ -1,32 +1,39 @@
-"""Noticing when a running cluster settles on a new result."""
+"""Noticing when a running cluster has proven a new result."""
 
 from collections.abc import Mapping, Sequence
 
 from bootstrap.remote.client import FINISHED, Client, Json, NodeError
+from bootstrap.terminal import shown_result
 
 
 def _result(report: Json) -> tuple[object, ...]:
+    result = shown_result(report)
     # Scores are left out, since unproven ones move with every audit.
-    return report.get("tiers"), report.get("voters"), report.get("missing")
+    return result["tiers"], result["voters"], result["missing"]
 
 
 class Follower:
     """Asks one node, and moves on to the next when that one does not answer."""
 
     def __init__(
-        self, urls: Sequence[str], rules: Sequence[str], shown: Mapping[str, Json]
+        self, urls: Sequence[str], rules: Sequence[str], shown: Mapping[str, Json], wait: float = 0
     ) -> None:
+        """With `wait`, news is always a finished report, and never one's `last_settled`."""
+        self._wait = wait
         self._urls = urls
         self._asking = 0
-        self._shown = {rule: _result(shown.get(rule, {})) for rule in rules}
+        self._shown = {rule: _result(shown[rule]) if shown else None for rule in rules}
 
     async def news(self, client: Client) -> list[Json]:
-        """The finished reports that differ from the last one of their rule."""
+        """The reports whose proven result differs from the last one of their rule."""
         news = []
         try:
             for rule, shown in self._shown.items():
-                report = await client.ranking(self._urls[self._asking], rule)
-                if report["state"] in FINISHED and _result(report) != shown:
+                report = await client.ranking(self._urls[self._asking], rule, self._wait)
+                proven = report["state"] in FINISHED or (
+                    report.get("last_settled") and not self._wait
+                )
+                if proven and _result(report) != shown:
                     self._shown[rule] = _result(report)
                     news.append(report)
         except NodeError:

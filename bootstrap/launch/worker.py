@@ -40,11 +40,16 @@ async def host(nodes: list[Settings]) -> None:
         # A node greets all its neighbours at once. Thousands of new connections in one turn of
         # the loop would outlast the servers' patience, be refused, and all come back together.
         await asyncio.sleep(_STAGGER_SECONDS)
-    await asyncio.Event().wait()
+    stopping = asyncio.Event()
+    if nodes[0].probe or nodes[0].on_change:
+        # A command has a session of its own, so only its node can end it.
+        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopping.set)
+    await stopping.wait()
+    await asyncio.gather(*(daemon.stop() for daemon in daemons))
 
 
 def main() -> int:
-    # These nodes keep nothing on disk and all stop together, so there is nothing to wind down.
+    # These nodes keep nothing on disk and all stop together, so only commands need winding down.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")

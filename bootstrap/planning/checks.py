@@ -11,7 +11,11 @@ import networkx as nx
 from node.address import parse_url
 from node.gossip.spectrum import Spectrum
 from node.gossip.wire import typical_exchange_bytes
+from node.ranking.catalog import MEDIAN_RULE
 from node.topology import Topology
+
+# From about here, gossip takes over ten seconds to count one changed ballot.
+_LARGE_FLEET = 100
 
 
 def inspect_topology(topology: Topology, spectrum: Spectrum) -> dict[str, Any]:
@@ -25,6 +29,7 @@ def inspect_topology(topology: Topology, spectrum: Spectrum) -> dict[str, Any]:
         "rules": list(plan.election.rules),
         "algorithm": plan.algorithm,
         "best_algorithm": spectrum.best_algorithm(),
+        "tree_advice": _tree_advice(topology),
         "stop_at": plan.stop_at,
         "degree": {"least": min(degrees), "most": max(degrees)},
         "diameter": diameter(plan.neighbors),
@@ -35,6 +40,17 @@ def inspect_topology(topology: Topology, spectrum: Spectrum) -> dict[str, Any]:
         "max_message_bytes": plan.max_message_bytes,
         "warnings": list(_warnings(topology, spectrum)),
     }
+
+
+def _tree_advice(topology: Topology) -> str:
+    plan = topology.plan
+    if MEDIAN_RULE in plan.election.rules:
+        return f"cannot serve {MEDIAN_RULE}, which is not a sum"
+    price = "Every node must run a release that has it, and a leaf's parent sees its ballot."
+    if plan.algorithm == "tree":
+        return f"in use. {price}"
+    when = "for this many nodes" if len(plan.members) >= _LARGE_FLEET else "if ballots change often"
+    return f'choose algorithm = "tree" {when}: results come far sooner, with less traffic. {price}'
 
 
 def diameter(neighbors: Mapping[str, Sequence[str]]) -> int:

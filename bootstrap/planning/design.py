@@ -9,6 +9,7 @@ from bootstrap.planning.graphs import make_graph
 from node.errors import InputError
 from node.gossip.plan import MAX_DEGREE
 from node.gossip.spectrum import Spectrum
+from node.ranking.catalog import MEDIAN_RULE
 from node.ranking.election import Election, resolve_rules
 from node.topology import FORMAT_VERSION
 
@@ -16,7 +17,7 @@ from node.topology import FORMAT_VERSION
 _CHEAP_SPECTRUM = 1000
 # Past this each of their dense matrices takes most of a gigabyte.
 _LARGEST_SPECTRUM = 10_000
-_PARAMETERS = {"pairwise": (), "accelerated": ("omega", "decay"), "synchronous": ("alpha",)}
+_PARAMETERS = {"accelerated": ("omega", "decay"), "synchronous": ("alpha",)}
 
 Links = dict[str, set[str]]
 
@@ -31,6 +32,7 @@ class Design:
     algorithm: str | None = None
     stop_at: str = "ranking"
     local_kemeny_start: str = "borda"
+    retired: Sequence[str] = ()
 
 
 def lay_links(ids: Sequence[str], graph: str, seed: int) -> Links:
@@ -45,18 +47,23 @@ def lay_links(ids: Sequence[str], graph: str, seed: int) -> Links:
 
 def topology_text(design: Design) -> str:
     rules = resolve_rules(design.rules, len(design.items))
+    if design.algorithm == "tree" and MEDIAN_RULE not in design.rules:
+        # "all" is every rule that fits, and a tree carries only sums.
+        rules = tuple(rule for rule in rules if rule != MEDIAN_RULE)
     # Refuse bad items before the eigenproblem, and before the error could name a file.
     Election(design.items, rules, design.local_kemeny_start)
-    if len(design.urls) > _LARGEST_SPECTRUM and design.algorithm != "pairwise":
+    if len(design.urls) > _LARGEST_SPECTRUM and design.algorithm not in ("pairwise", "tree"):
         raise InputError(
             f"an algorithm can be chosen and tuned for up to {_LARGEST_SPECTRUM:,} nodes, not "
-            f"{len(design.urls):,}; give --algorithm pairwise, or take a sample with --nodes"
+            f"{len(design.urls):,}; give --algorithm pairwise or tree, or a sample with --nodes"
         )
     spectrum = Spectrum.of(design.links)
     algorithm = design.algorithm or spectrum.best_algorithm()
     settings = {
         "version": FORMAT_VERSION,
         "items": list(design.items),
+        # Left out when empty, since the first release knows no such key.
+        **({"retired": list(design.retired)} if design.retired else {}),
         "rules": list(rules),
         "algorithm": algorithm,
         "stop_at": design.stop_at,
@@ -66,7 +73,7 @@ def topology_text(design: Design) -> str:
     parts = [tomli_w.dumps(settings)]
 
     cheap = len(design.urls) <= _CHEAP_SPECTRUM
-    if wanted := ("omega", "decay", "alpha") if cheap else _PARAMETERS[algorithm]:
+    if wanted := ("omega", "decay", "alpha") if cheap else _PARAMETERS.get(algorithm):
         # Rounded, so that the last digits of one machine's linear algebra stay out of the file.
         tuning = {name: float(f"{getattr(spectrum, name)():.9g}") for name in wanted}
         parts.append(

@@ -45,6 +45,10 @@ def prepare(
                 install(nodes / service / name, source.read_bytes(), owner)
             else:
                 (nodes / service / name).unlink(missing_ok=True)
+        for script in filter(Path.is_file, cluster.glob("scripts/*")):
+            folder = nodes / service / "scripts"
+            folder.mkdir(exist_ok=True)
+            install(folder / script.name, script.read_bytes(), owner, mode=0o700)
 
 
 def container_topology(path: Path, services: dict[str, str]) -> bytes:
@@ -67,11 +71,11 @@ def secret(name: str, cluster: Path, keys: Path) -> bytes:
     return (keys / name).read_bytes()
 
 
-def install(path: Path, content: bytes, owner: tuple[int, int]) -> None:
+def install(path: Path, content: bytes, owner: tuple[int, int], mode: int = 0o600) -> None:
     """Replace `path` in one step, since a running node may reload at any moment."""
     draft = path.with_name(f".{path.name}.new")
     draft.unlink(missing_ok=True)
-    draft.touch(mode=0o600)
+    draft.touch(mode=mode)
     with draft.open("wb") as file:
         file.write(content)
         file.flush()

@@ -75,8 +75,21 @@ class Lan(contextlib.ExitStack):
         host.reload()
 
     def _plug_in(self, name, n, address):
+        pid = self.hosts[name].attrs["State"]["Pid"]
+        self._ip(f"link add host{n} type veth peer eth0 netns {pid}")
+        if self.delay_ms:
+            self._delay(n)
+        else:
+            self._ip(f"link set host{n} master lan up")
+        self.beside(name, "ip", "address", "add", f"{address}/24", "dev", "eth0")
+        self.beside(name, "ip", "link", "set", "eth0", "up")
+        drop = f"iif eth0 numgen random mod 100 < {self.loss_percent} drop"
+        rules = f"table ip loss {{ chain in {{ type filter hook input priority 0; {drop}; }}; }}\n"
+        if self.loss_percent:
+            self.beside(name, "nft", "-f", "-", input=rules)
+
+    def _delay(self, n):
         self._ip(
-            f"link add host{n} type veth peer eth0 netns {self.hosts[name].attrs['State']['Pid']}",
             f"link add near{n} up type bridge",
             f"tuntap add in{n} mode tap",
             f"tuntap add out{n} mode tap",
@@ -89,11 +102,6 @@ class Lan(contextlib.ExitStack):
         wait_until((socket / "ctl").exists, "the hub")
         # A packet crosses the sender's filter and then the receiver's.
         self._spawn("wirefilter", "-v", f"{socket}:tap://out{n}", "-d", self.delay_ms // 2)
-        self.beside(name, "ip", "address", "add", f"{address}/24", "dev", "eth0")
-        self.beside(name, "ip", "link", "set", "eth0", "up")
-        drop = f"iif eth0 numgen random mod 100 < {self.loss_percent} drop"
-        rules = f"table ip loss {{ chain in {{ type filter hook input priority 0; {drop}; }}; }}\n"
-        self.beside(name, "nft", "-f", "-", input=rules)
 
     def _ip(self, *commands):
         run("ip", "-netns", self.switch, "-batch", "-", input="\n".join(commands) + "\n")

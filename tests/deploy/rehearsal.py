@@ -1,10 +1,11 @@
-"""Follow docs/deploy.md word for word, on hosts joined by a slow and lossy network.
+"""Follow docs/deploy.md and the mirror guide word for word, on hosts that boot systemd.
 
 It is slow and needs root, so the default run leaves it out:
 
     pytest -s tests/deploy/rehearsal.py
 """
 
+import contextlib
 import json
 import os
 import re
@@ -20,6 +21,7 @@ from node.ranking.election import Election
 from tests.deploy.images import ROOT, debian_image, run, wheels_for
 from tests.deploy.lan import PACKAGES, Lan
 from tests.deploy.stack import await_central_count
+from tests.deploy.test_mirror_guide import guide
 from tests.support.needs import require
 from tests.support.waiting import wait_until
 
@@ -52,9 +54,10 @@ def blocks(heading, language="sh"):
     return re.findall(rf"^```{language}\n(.*?)^```", section, re.MULTILINE | re.DOTALL)
 
 
-@pytest.fixture
-def lan(engine, tmp_path):
-    tools = ("ip", "nft", "nsenter", "vde_switch", "wirefilter", "curl")
+@contextlib.contextmanager
+def booted(engine, tmp_path, hosts, delay_ms=0, loss_percent=0):
+    """A workstation, "desk", and `hosts`."""
+    tools = ("ip", "nsenter", "curl", *(("nft", "vde_switch", "wirefilter") if delay_ms else ()))
     require(os.geteuid() == 0 and all(map(shutil.which, tools)), f"needs root and {tools}")
     image = debian_image(engine, "host", PACKAGES)
     given = tmp_path / "given"
@@ -65,11 +68,17 @@ def lan(engine, tmp_path):
     shutil.copytree(wheels_for(image, *needed), given / "wheels")
     isolated = ("docker", "run", "--rm", "--network=none", "-v", f"{given}:/given", image)
     run(*isolated, "ssh-keygen", "-q", "-N", "", "-t", "ed25519", "-f", "/given/id_ed25519")
-    with Lan(engine, image, tmp_path, DELAY_MS, LOSS_PERCENT) as lan:
-        lan.build(["desk", *BALLOTS, "shed"], [f"{given}:/given:ro"])
+    with Lan(engine, image, tmp_path, delay_ms, loss_percent) as lan:
+        lan.build(["desk", *hosts], [f"{given}:/given:ro"])
         for host in lan.hosts:
             lan.shell(host, PREMISES)
         lan.shell("desk", "cp -r /given/rankmesh ~ && touch ~/.session", user="pi")
+        yield lan
+
+
+@pytest.fixture
+def lan(engine, tmp_path):
+    with booted(engine, tmp_path, [*BALLOTS, "shed"], DELAY_MS, LOSS_PERCENT) as lan:
         yield lan
 
 
@@ -78,6 +87,7 @@ class Operator:
         self.lan = lan
         self.ballots = dict(BALLOTS)
         self.followed = []
+        self.election = ELECTION
 
     def type(self, commands):
         """Run commands as if in one long-lived shell on the workstation."""
@@ -106,7 +116,7 @@ class Operator:
         await_central_count(
             lambda host, rule: json.loads(self.local(host, f"/ranking?rule={rule}")),
             [host for host in self.ballots if host not in missing],
-            ELECTION,
+            self.election,
             {h: text for h, text in self.ballots.items() if h not in (*missing, *abstaining)},
             missing,
         )
@@ -203,6 +213,14 @@ def test_the_page_leads_to_a_secured_and_monitored_cluster(lan):
     operator.await_result()
     operator.await_monitoring()
 
+    operator.follow("Add or retire an item")
+    operator.election = Election(["ch1", "ch11", "ch36", "ch44"], ELECTION.rules)
+    operator.ballots = {
+        host: " > ".join(item for item in text.split(" > ") if item != "ch6")
+        for host, text in operator.ballots.items()
+    }
+    operator.await_result()
+
     push_a_bad_key(operator)
     old = lan.shell("dock", "cat /etc/rankmesh/cluster.key")
     operator.follow("Replace the cluster key")
@@ -211,7 +229,78 @@ def test_the_page_leads_to_a_secured_and_monitored_cluster(lan):
         assert 'refusals_total{reason="signature"} 0.0' in operator.local(host, "/metrics")
     operator.follow("Change a ballot")
     operator.await_result()
+    operator.follow("A second ranking")
     assert {host: operator.pid(host) for host in pids} == pids, "a reload restarted a node"
 
     assert set(operator.followed) == set(re.findall(r"(?ms)^```sh\n(.*?)^```", PAGE))
     print(lan.shell("roof", "journalctl --unit rankmesh --output cat"))
+
+
+# Each port's delay is in a file of that name.
+MIRRORS = """
+import http.server, pathlib, sys, time
+class Slow(http.server.SimpleHTTPRequestHandler):
+    def do_GET(self):
+        time.sleep(float(pathlib.Path(sys.argv[1]).read_text()))
+        super().do_GET()
+http.server.ThreadingHTTPServer(("", int(sys.argv[1])), Slow).serve_forever()
+"""
+
+
+def repair_after_a_python_upgrade(operator):
+    """An upgrade leaves the environment with a link to nowhere, and another Python's libraries."""
+    lan = operator.lan
+    print(lan.shell("dock", "du -sm /opt/rankmesh"))
+    for damage in ("ln -sf /usr/bin/python3.0 bin/python3", "mv lib/python3.* lib/python3.0"):
+        before = operator.pid("dock")
+        lan.shell("dock", f"cd /opt/rankmesh && {damage}")
+        operator.type("rankmesh/deploy/push.sh mirrors/hosts/dock dock.lan")
+        assert operator.pid("dock") not in (0, before)
+
+
+def add_a_ranking(operator):
+    """Neither it nor a reload, here without /bin/kill, disturbs the first."""
+    lan, before = operator.lan, operator.pid("gate")
+    lan.shell("gate", "rm /bin/kill")
+    operator.type("""
+        echo gate.lan > one.txt
+        printf '%s\\n' '#!/bin/sh' 'echo a 2; echo b 1; echo "$1" > said' > probe.sh
+        rankmesh init two --name two --hosts one.txt --base-port 7421 --items a,b --best lowest \\
+            --probe './probe.sh "50%i \\$A \\"é\\""' --as-root 'touch /root/two'
+        rankmesh/deploy/push.sh two/hosts/gate gate.lan
+        rankmesh/deploy/push.sh mirrors/hosts/gate gate.lan
+        rankmesh status two --wait
+    """)
+    wait_until(lambda: "two" in lan.shell("gate", "ls /root"), "the second ranking's action")
+    assert lan.shell("gate", "cat /var/lib/rankmesh-two/said") == '50%i \\$A "é"\n'
+    assert "reloaded" in lan.shell("gate", "journalctl --unit rankmesh")
+    assert operator.pid("gate") == before
+    operator.type("rankmesh/deploy/push.sh two/hosts/gate gate.lan dist/*.whl")
+    assert operator.pid("gate") not in (0, before), "an upgrade left a ranking on the old program"
+
+
+@pytest.mark.timeout(1800)
+def test_the_guide_leads_to_hosts_that_switch_mirrors(engine, tmp_path):
+    hosts, delays = ["dock", "gate", "roof"], {8001: 0.7, 8002: 0.3, 8003: 0}
+    urls = [f"http://desk.lan:{port}/" for port in delays]
+    install, listing, _, on_hosts = guide(urls)
+
+    def used():
+        return [lan.shell(host, "cat /root/used 2>/dev/null || true").split() for host in hosts]
+
+    with booted(engine, tmp_path, hosts) as lan:
+        for port, delay in delays.items():
+            serve = f"systemd-run --working-directory=/srv python3 -c {shlex.quote(MIRRORS)} {port}"
+            lan.shell("desk", f"echo {delay} > /srv/{port}; {serve}")
+        # The guide's own script, which also keeps a record, and a shorter round.
+        on_hosts = on_hosts.replace("\nEND", "\ncat /etc/apt/mirror.txt >> /root/used\nEND")
+        operator = Operator(lan)
+        print(
+            operator.type(install + listing + on_hosts.replace("--best", "--probe-every 5 --best"))
+        )
+        wait_until(lambda: used() == [[urls[2]]] * 3, "every host to use the fastest")
+        lan.shell("desk", "echo 1.2 > /srv/8003")
+        wait_until(lambda: used() == [[urls[2], urls[1]]] * 3, "every host to switch")
+        repair_after_a_python_upgrade(operator)
+        add_a_ranking(operator)
+        assert used() == [[urls[2], urls[1]]] * 3

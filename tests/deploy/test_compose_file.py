@@ -51,7 +51,7 @@ def test_the_example_publishes_on_loopback_from_7420():
 def test_the_image_is_built_once_and_never_pulled():
     services = services_in(ROOT)
     ours = [each for each in services.values() if each["image"] == services["setup"]["image"]]
-    assert [each["pull_policy"] for each in ours] == ["build"] + ["never"] * 9
+    assert [each["pull_policy"] for each in ours] == ["never"] * 10
     assert [name for name, each in services.items() if "build" in each] == ["setup"]
     assert all(each["profiles"] for each in services.values() if each not in ours)
 
@@ -152,6 +152,12 @@ class TestSetupService:
         assert (self.nodes / "dock" / "token").stat().st_mode & 0o777 == 0o600
         assert self.prepare() == first
         assert self.prepare(keys="another-volume") != first
+
+    def test_each_node_can_run_the_scripts(self):
+        (self.cluster / "scripts").mkdir()
+        (self.cluster / "scripts" / "probe").write_text("#!/bin/sh\necho ch1 1\n")
+        self.prepare()
+        assert run(self.nodes / "dock" / "scripts" / "probe") == "ch1 1\n"
 
     def test_a_broken_topology_leaves_the_old_files(self):
         before = self.prepare()

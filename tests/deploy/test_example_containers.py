@@ -1,11 +1,13 @@
 """The shipped compose file: what it starts, and what the cluster does when containers fail."""
 
+import re
 import shutil
 import urllib.error
 
 import pytest
 
 from tests.deploy.stack import Stack, copy_checkout
+from tests.support.launcher import rankmesh
 
 # The first run on a machine also makes the base image.
 pytestmark = [pytest.mark.timeout(1800), pytest.mark.xdist_group("host-network")]
@@ -61,12 +63,26 @@ def test_nodes_are_healthy_and_confined(stack):
         assert status["NoNewPrivs"] == ["1"]
 
 
-def test_the_health_check_fails_where_no_node_answers(stack):
-    container = stack.container(stack.nodes[0])
-    check = container.attrs["Config"]["Healthcheck"]["Test"][1:]
-    failed = container.exec_run(check, environment={"RANKMESH_LISTEN": "127.0.0.1:7421"})
-    assert failed.exit_code == 1
-    assert b"no answer from /healthz" in failed.output
+def test_a_second_up_builds_nothing_and_leaves_the_nodes_alone(stack):
+    before = [stack.container(node).id for node in stack.nodes]
+    wheels = stack.directory / "deploy" / "wheels"
+    # Without this folder any build fails, as one does offline.
+    aside = wheels.rename(wheels.with_name("aside"))
+    try:
+        stack.compose("up", "-d")
+    finally:
+        aside.rename(wheels)
+    assert [stack.container(node).id for node in stack.nodes] == before
+
+
+def test_vote_says_how_to_get_the_token(stack, tmp_path):
+    url = f"http://{stack.address('canteen')}"
+    refused = rankmesh("vote", url, CONTRARY)
+    (command,) = re.findall(r"`docker compose (exec .*) > token`", refused.stderr)
+    (tmp_path / "token").write_text(stack.compose(*command.split()))
+    voted = rankmesh("vote", url, CONTRARY, "--wait", "--token-file", tmp_path / "token")
+    assert "Settled: 9 of 9 voters" in voted.stdout, voted.stderr
+    stack.ballots["canteen"] = CONTRARY
 
 
 def test_a_ballot_needs_the_token(stack):

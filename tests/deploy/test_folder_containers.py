@@ -45,10 +45,16 @@ def folder(wheels, tmp_path_factory):
     where = "from bootstrap.folders.assets import ASSETS; print(ASSETS)"
     assert Path(run(sys.executable, "-c", where, **installed).strip()).is_relative_to(scratch)
     init = [scratch / "site" / "bin" / "rankmesh", "init", "first", "--ballots", "votes.csv"]
-    run(*init, "--tls", umask=0o077, **installed)
+    (scratch / "act.sh").write_text('#!/bin/sh\necho "$RANKMESH_WINNER $1" > acted\n')
+    run(*init, "--tls", "--on-change", "./act.sh '$HOME'", umask=0o077, **installed)
     shutil.rmtree(scratch / "site")
     moved = (scratch / "first").rename(scratch / "my cluster")
     shutil.copytree(wheels, moved / "image" / "deploy" / "wheels", dirs_exist_ok=True)
+    # A folder with commands lets its nodes look names up, and no test's may leave the machine.
+    override = {
+        "services": {node: {"dns": "127.0.0.1"} for node in ("north", "south", "west", "relay")}
+    }
+    (moved / "docker-compose.override.yml").write_text(json.dumps(override))
     return moved
 
 
@@ -61,17 +67,29 @@ def stack(engine, base, folder):
 
 
 def test_it_runs_over_tls_with_the_folders_own_token(stack, folder):
-    stack.await_healthy()
+    node = stack.container("north")
+    assert node.exec_run(node.attrs["Config"]["Healthcheck"]["Test"][1:]).exit_code == 0
     stack.vote("north", "coffee > tea", (folder / "keys" / "token").read_text().strip())
     stack.await_central_count()
     assert not stack.call("relay", "/status")["has_ballot"]
+
+
+def test_each_node_runs_the_action(stack):
+    def acted(node):
+        winner = stack.call(node, "/ranking")["ranking"][0]
+        return (
+            stack.container(node).exec_run(["cat", "acted"]).output.decode() == f"{winner} $HOME\n"
+        )
+
+    wait_until(lambda: all(map(acted, stack.nodes)), "every node's action")
 
 
 def test_a_node_sees_only_its_own_ballot_and_key(stack, folder):
     container = stack.container("south")
     files = container.exec_run(["ls", "-A", "/etc/rankmesh"]).output.decode().split()
     assert sorted(files) == [
-        *("ballot.txt", "ca.pem", "cluster.key", "node.key", "node.pem", "token", "topology.toml")
+        *("ballot.txt", "ca.pem", "cluster.key", "node.key", "node.pem", "scripts", "token"),
+        "topology.toml",
     ]
     key = container.exec_run(["cat", "/etc/rankmesh/node.key"]).output
     assert key == (folder / "tls" / "south.key").read_bytes()

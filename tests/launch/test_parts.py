@@ -70,7 +70,8 @@ class Scripted:
 URLS = {"a": "a", "b": "b"}
 
 
-async def test_nodes_that_settle_on_different_results_are_an_error():
+async def test_nodes_that_settle_on_different_results_are_an_error(monkeypatch):
+    monkeypatch.setattr(settling, "_PAUSE_SECONDS", 0)
     client = Scripted(a=[{}], b=[{"tiers": [["x", "y"]]}])
     with pytest.raises(CommandError, match=r"disagree on borda: a has x > y .* b has x = y"):
         await all_settled(client, URLS, ["borda"])
@@ -82,6 +83,30 @@ async def test_a_ballot_that_changes_during_the_sweep_is_not():
     assert reports["a"]["borda"]["tiers"] == new["tiers"]
 
 
+def counting(**last):
+    proven = {"tiers": [["x"], ["y"]], "voters": 2, "missing": [], "age": 1.0} | last
+    return {"state": "converging", "settled": False, "tiers": [], "last_settled": proven}
+
+
+async def test_nodes_that_stay_a_count_apart_under_constant_voting_are_not():
+    client = Scripted(a=[{}], b=[counting(tiers=[["y"], ["x"]])])
+    reports = await all_settled(client, URLS, ["borda"], voters=2)
+    assert settling.find_rift(reports) == ("borda", "a", "b")
+
+
+async def test_a_last_proven_result_must_count_every_voter_and_the_first_node_gives_its_own():
+    client = Scripted(a=[counting(), {}], b=[counting(voters=1), counting()])
+    reports = await all_settled(client, URLS, ["borda"], voters=2)
+    assert reports["a"]["borda"]["settled"]
+    assert reports["b"]["borda"]["last_settled"]["voters"] == 2
+
+
+async def test_a_new_last_proven_result_is_news_though_the_node_never_settles():
+    client = Scripted(a=[{}, counting(), counting(tiers=[["y"], ["x"]])])
+    follower = Follower(["a"], ["borda"], {"borda": await client.ranking("a", "borda")})
+    assert [len(await follower.news(client)) for _ in range(3)] == [0, 1, 0]
+
+
 async def test_a_result_without_every_node_is_waited_out():
     early = {"missing": ["c"], "voters": 1}
     reports = await all_settled(Scripted(a=[early, {}], b=[early, {}]), URLS, ["borda"])
@@ -90,7 +115,7 @@ async def test_a_result_without_every_node_is_waited_out():
 
 async def test_each_new_result_is_news_once_even_after_the_first_node_dies():
     flipped = {"tiers": [["y"], ["x"]]}
-    client = Scripted(b=[{}, flipped | {"state": "converging"}, flipped])
+    client = Scripted(b=[{}, flipped | {"state": "converging", "settled": False}, flipped])
     follower = Follower(["a", "b"], ["borda"], {"borda": await client.ranking("b", "borda")})
     assert [len(await follower.news(client)) for _ in range(4)] == [0, 0, 1, 0]
 

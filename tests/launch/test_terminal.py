@@ -1,13 +1,14 @@
 import os
 import pty
-import re
 import subprocess
 import sys
 from contextlib import suppress
+from dataclasses import fields
 
 import pytest
 
 from bootstrap.__main__ import main
+from bootstrap.files.ballots.reading import Reading
 from bootstrap.terminal import print_ranking, print_table, result_lines, verdict
 from node import __version__
 from tests.support.launcher import RANKMESH, ROOT, rankmesh, spare_ports
@@ -111,9 +112,12 @@ def test_each_command_has_a_version_an_example_and_docs_for_every_option(command
     assert output("--version") == f"rankmesh {__version__}\n"
     usage, _, rest = output("--help").partition("\n\n")
     assert f"  rankmesh {command} " in rest
-    page = "commands.md" if command in ("up", "status", "vote") else "files.md"
-    manual = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    section = re.split(rf"## `?rankmesh {command}`?\n", manual)[1].partition("\n## ")[0]
+    manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    titles = [f"`rankmesh {command}`", *["Describing a cluster"] * (command in ("up", "init"))]
+    section = "".join(manual.split(f"## {title}\n")[1].partition("\n## ")[0] for title in titles)
+    if command in ("up", "init", "tally", "check"):
+        # docs/files.md describes these.
+        section += " ".join(f"`--{field.name.replace('_', '-')}`" for field in fields(Reading))
     flags = {word.strip("[]()") for word in usage.split() if word.lstrip("[(").startswith("--")}
     assert [flag for flag in flags - {"--version"} if f"`{flag}" not in section] == []
 

@@ -219,3 +219,9 @@ def test_misuse_of_a_folder_is_explained(folder, capsys):
 def test_bad_options_exit_2(option, said, capsys):
     assert main(["up", option]) == 2
     assert said in capsys.readouterr().err.splitlines()[-1]
+
+
+def test_windows_gets_a_plain_message(cli, monkeypatch):
+    monkeypatch.delattr(signal, "SIGHUP")
+    status, _, err = cli("up")
+    assert (status, err.count("\n"), "On Windows" in err) == (1, 1, True)

@@ -176,7 +176,26 @@ def test_an_update_says_which_ballots_it_keeps(init, save):
 
 def test_an_update_does_not_leave_a_ballot_that_would_stop_its_node(init, save):
     init(HOSTS, "--ballots", save("f.csv", VOTES))
+    Path("site/hosts/Jose/ballot.txt").write_text("a > z\n")
     before = contents("site")
     finished = init(HOSTS, "--update", "--items", "a,c", status=2)
-    assert 'Jose/ballot.txt, line 1: unknown item "b"' in finished.stderr
+    assert 'Jose/ballot.txt, line 1: unknown item "z"' in finished.stderr
     assert contents("site") == before
+
+
+def test_an_item_that_goes_stays_retired_until_it_returns(init, save):
+    def lists():
+        topology = load_topology("site/hosts/roof/topology.toml")
+        return "".join(topology.plan.election.items), "".join(topology.retired)
+
+    init(HOSTS, "--ballots", save("f.csv", VOTES))
+    assert "retired" not in Path("site/topology.toml").read_text()
+    said = init(HOSTS, "--update", "--items", "a,c,d").stderr
+    assert "New items: c, d.\nRetired items: b." in said
+    init(HOSTS, "--update")
+    assert lists() == ("acd", "b")
+    init(HOSTS, "--update", "--drop", "c")
+    assert lists() == ("ad", "bc")
+    assert "no item" in init(HOSTS, "--update", "--drop", "x", status=2).stderr
+    init(HOSTS, "--update", "--items", "a,b")
+    assert lists() == ("ab", "cd")

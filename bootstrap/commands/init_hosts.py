@@ -1,0 +1,135 @@
+"""`rankmesh init --hosts`: write or update a folder for each real host."""
+
+import argparse
+import shlex
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bootstrap.commands import init_notes as notes
+from bootstrap.commands.cluster_options import given, note_if_slow, refuse_reading_options
+from bootstrap.commands.options import read_profile, rules_that_fit
+from bootstrap.files.ballots import Profile
+from bootstrap.files.hosts import HostList, read_hosts
+from bootstrap.files.items import read_items
+from bootstrap.folders.automation import KEYS, NO_AUTOMATION, read_automation
+from bootstrap.folders.hostfolders import (
+    assign_ballots,
+    carry_links,
+    kept_ballots,
+    retire,
+    write_hosts,
+)
+from bootstrap.folders.services import Service
+from bootstrap.planning.design import Design, lay_links
+from bootstrap.planning.graphs import GRAPHS
+from bootstrap.terminal import note, some_of
+from node.address import parse_url
+from node.errors import InputError
+from node.ranking.names import did_you_mean, quoted
+from node.topology import Topology, load_topology
+
+
+def for_hosts(arguments: argparse.Namespace) -> None:
+    directory = arguments.directory
+    previous = _previous(arguments) if arguments.update else None
+    stored = read_automation(directory) if previous else NO_AUTOMATION
+    automation = stored.changed(given(arguments, *KEYS))
+    service = Service.of(automation)
+    if previous and service != Service.of(stored):
+        raise InputError(f"--update cannot change --name; make a new folder beside {directory}")
+
+    tls = arguments.tls or (previous is not None and (directory / "tls" / "ca.pem").exists())
+    earlier = [parse_url(url) for url in previous.urls.values()] if previous else []
+    listed = read_hosts(arguments.hosts, port=arguments.base_port, tls=tls, earlier=earlier)
+    for sentence in listed.notes:
+        note(sentence)
+    notes.renames([host.name or host.id for host in listed.hosts], [h.id for h in listed.hosts])
+
+    profile = _profile(arguments, previous)
+    ballots = assign_ballots(listed, profile)
+    design = _design(arguments, profile.items, listed, previous)
+    kept = kept_ballots(directory, listed, ballots, design) if previous else []
+    if kept and ballots:
+        note(f"Keeping the earlier ballot of {some_of(kept)}: {arguments.ballots} has no new one.")
+    note_if_slow(len(listed.hosts))
+    topology = write_hosts(
+        directory, listed, design, ballots, tls=tls, automation=automation, update=bool(previous)
+    )
+
+    if previous:
+        for name in previous.urls.keys() - topology.urls.keys():
+            retire(directory, name)
+        notes.changes(previous, topology)
+    elif arguments.name and not arguments.base_port:
+        note("Each ranking on a host needs a port of its own, which --base-port gives.")
+    notes.scripts(directory, stored, automation)
+    if arguments.result_file:
+        notes.result_file(automation)
+    silent = [name for name in topology.urls if name not in ballots and name not in kept]
+    if silent and "probe" not in automation.values:
+        note(f"No ballot for {some_of(silent)}. A node relays until `rankmesh vote` gives it one.")
+    folder = shlex.quote(str(directory))
+    push = f"deploy/push.sh {folder}/hosts/ID HOST"
+    notes.summary(
+        f"{'Updated' if previous else 'Wrote'} {folder}",
+        topology,
+        (push, f"for each host: updates {service.config}, and its node")
+        if previous
+        else (f"{push} WHEEL", f"for each host: fills {service.config}, starts {service.name}"),
+        (f"rankmesh status {folder} --wait", "see whether the nodes agree"),
+    )
+
+
+def _previous(arguments: argparse.Namespace) -> Topology:
+    directory = arguments.directory
+    if not (directory / "hosts").is_dir():
+        raise InputError(f"--update: {directory} is not a folder from `rankmesh init --hosts`")
+    if arguments.tls and not (directory / "tls" / "ca.pem").exists():
+        raise InputError(f"--update cannot turn TLS on; make a new folder in place of {directory}")
+    return load_topology(directory / "topology.toml")
+
+
+def _profile(arguments: argparse.Namespace, previous: Topology | None) -> Profile:
+    items = read_items(arguments.items) or (previous.plan.election.items if previous else None)
+    if arguments.ballots:
+        return read_profile(arguments.ballots, arguments, items)
+    if arguments.nodes:
+        raise InputError("--nodes takes a sample of ballots, so it needs --ballots FILE")
+    if items is None:
+        raise InputError(
+            'give --ballots FILE, or --items "a,b,c" if the hosts will vote themselves'
+        )
+    refuse_reading_options(arguments, "--best", "--drop")
+    dropped = arguments.drop or ()
+    for name in dropped:
+        if name not in (*items, *(previous.retired if previous else ())):
+            raise InputError(f"--drop: there is no item {quoted(name)}{did_you_mean(name, items)}")
+    return Profile(tuple(item for item in items if item not in dropped), ())
+
+
+def _design(
+    arguments: argparse.Namespace, items: Sequence[str], listed: HostList, previous: Topology | None
+) -> Design:
+    urls = {host.id: host.url for host in listed.hosts}
+    seed = arguments.seed or 0
+    if previous and not arguments.graph:
+        links = carry_links(previous, list(urls), seed)
+    else:
+        links = lay_links(list(urls), arguments.graph or GRAPHS[0], seed)
+    if previous is None:
+        design = Design(items, rules_that_fit(arguments.rules, items), urls, links)
+    else:
+        # Nodes that differ in the election refuse each other, so nothing changes unless asked to.
+        plan, election = previous.plan, previous.plan.election
+        design = Design(
+            items,
+            arguments.rules or election.rules,
+            urls,
+            links,
+            plan.algorithm,
+            plan.stop_at,
+            election.local_kemeny_start,
+            # A host may hold a ballot that names an item of any earlier day.
+            retired=[item for item in (*previous.retired, *election.items) if item not in items],
+        )
+    return replace(design, **given(arguments, "algorithm", "stop_at"))
