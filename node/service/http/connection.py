@@ -16,7 +16,7 @@ from typing import cast
 from aiohttp import web
 
 from node.service.http import limits
-from node.service.http.internals import ServerProtocol
+from node.service.http.internals import ServerProtocol, has_arrived
 from node.service.http.responses import Rejection, encode, error_answer
 from node.service.tls import peer_name
 
@@ -76,7 +76,7 @@ class Connection(ServerProtocol):
 
     def answered(self, response: web.StreamResponse, request: web.BaseRequest) -> None:
         self._answered = True
-        if self._received > self._pool.request_bytes or not request.content.is_eof():
+        if self._received > self._pool.request_bytes or not has_arrived(request):
             self._spent = True
             response.force_close()
         else:

@@ -31,6 +31,11 @@ def intercept(server: web.Server, handler: Handler) -> Handler:
     return router
 
 
+def has_arrived(request: web.BaseRequest) -> bool:
+    """Whether the whole body is here, read or not."""
+    return request.content.is_eof()
+
+
 class ServerProtocol(web.RequestHandler, ABC):
     """aiohttp's asyncio protocol for one client, which leaves timing and errors to a subclass."""
 

@@ -29,9 +29,9 @@ class Server:
         )
         # Gossip is most of a node's requests, and need not pass through the router.
         self._posts: dict[str, Any] = {
-            path: route.handler
+            route.resource.canonical: route.handler
             for route in app.router.routes()
-            if route.method == hdrs.METH_POST and (path := route.get_info().get("path"))
+            if route.method == hdrs.METH_POST and isinstance(route.resource, web.PlainResource)
         }
         self.pool = Pool(self._note_refusal, self._note_fault)
 
