@@ -50,7 +50,10 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
     faults.set_defaults(run=_faults)
 
     explore = add("explore", "check every order of events on three nodes", "--moves 0 --drops 2")
-    explore.add_argument("--moves", type=int, default=1, help="exchanges that move a flow")
+    explore.add_argument("--algorithm", choices=("pairwise", "tree"), default="pairwise")
+    explore.add_argument(
+        "--moves", type=int, default=1, help="exchanges that move a flow; in the tree, new ballots"
+    )
     explore.add_argument("--losses", type=int, default=1, help="lost replies")
     explore.add_argument("--drops", type=int, default=1, help="links that node b gives up")
     explore.add_argument(
@@ -77,12 +80,16 @@ def _settle(arguments: argparse.Namespace) -> int:
         cluster.on_quiet = advance
         run = cluster.settle()
     result = cluster.report("copeland")
+    cluster.on_quiet = lambda: None
+    change = cluster.change_one()
     if arguments.json:
         counts = {"exchanges": run.exchanges, "bytes": run.bytes, "algorithm": plan.algorithm}
+        counts["change_exchanges"] = change.exchanges
         print(json.dumps({**counts, "result": result}, indent=2))
     else:
         print_ranking(result)
         print(f"{run.exchanges:,} {plan.algorithm} exchanges, {run.bytes:,} bytes.")
+        print(f"{change.exchanges:,} more after one ballot changes.")
     return 0
 
 
@@ -119,10 +126,12 @@ def _faults(arguments: argparse.Namespace) -> int:
     return 1 if failed else 0
 
 
-def _explore_one(budget: "Budget", case: tuple[str, tuple[int, ...]]) -> "Explored":
-    from lab.sim.explore import Explorer
+def _explore_one(algorithm: str, budget: "Budget", case: tuple[str, tuple[int, ...]]) -> "Explored":
+    from lab.sim.explore_audits import AuditExplorer
+    from lab.sim.explore_tree import TreeExplorer
 
-    return Explorer(case[0], budget, case[1]).run()
+    explorer = TreeExplorer if algorithm == "tree" else AuditExplorer
+    return explorer(case[0], budget, case[1]).run()
 
 
 def _explore(arguments: argparse.Namespace) -> int:
@@ -134,12 +143,12 @@ def _explore(arguments: argparse.Namespace) -> int:
         raise InputError("--moves, --losses and --drops must be at least 0, --orders at least 1")
     orders = explore.salt_orders()[: arguments.orders]
     cases = [(graph, salts) for graph in explore.GRAPHS for salts in orders]
-    states = audits = trapped = 0
+    states = results = trapped = 0
     with ProcessPoolExecutor() as pool, progress("Exploring", len(cases)) as advance:
         try:
-            for explored in pool.map(partial(_explore_one, budget), cases):
+            for explored in pool.map(partial(_explore_one, arguments.algorithm, budget), cases):
                 states += explored.states
-                audits += explored.audits
+                results += explored.results
                 trapped += explored.trapped
                 advance()
         except Violation as violation:
@@ -147,6 +156,7 @@ def _explore(arguments: argparse.Namespace) -> int:
             return 1
         finally:
             pool.shutdown(cancel_futures=True)
-    print(f"{states:,} states, {trapped:,} of them inside the restart trap.")
-    print(f"All {audits:,} ways to finish an audit were sound.")
+    trap = f", {trapped:,} of them inside the restart trap" if trapped else ""
+    print(f"{states:,} states{trap}.")
+    print(f"All {results:,} ways to reach a result were sound.")
     return 0

@@ -39,6 +39,14 @@ class Host:
     open_calls: dict[str, Call] = field(default_factory=dict)
 
 
+def fit(ballot: Ballot | None, plan: Plan) -> Ballot | None:
+    items = len(plan.election.items)
+    if ballot is None or max(map(max, ballot)) < items:
+        return ballot
+    tiers = (tuple(item for item in tier if item < items) for tier in ballot)
+    return tuple(filter(None, tiers)) or None
+
+
 class Network:
     def __init__(self, timing: Timing, rng: Random, weather: Weather | None = None) -> None:
         self.timing = timing
@@ -50,18 +58,21 @@ class Network:
         self.blocked: set[tuple[str, str]] = set()  # no message passes
         self.slow: set[tuple[str, str]] = set()  # every message outlasts the timeout
         self.firewalled: set[tuple[str, str]] = set()  # calls are refused, but replies pass
+        self.size_limits: dict[tuple[str, str], int] = {}  # longer messages are lost
+        self.stand_ins: dict[tuple[str, str], Host] = {}  # calls go to this twin
         self.exchanges = 0
         self.bytes = 0
         self.outcomes: Counter[str] = Counter()
         self.events: Counter[str] = Counter()
         self.last_straggler = 0.0
         self.on_change: Callable[[Member], None] = lambda member: None
+        self.on_step: Callable[[Member], None] | None = None
         self.tamper: Callable[[Member, bytes], bytes] | None = None
         self._queue: list[tuple[float, int, Callable[..., None], Host | None, tuple[Any, ...]]] = []
         self._scheduled = 0
 
     def start(self, name: str, plan: Plan, ballot: Ballot | None, twin: bool = False) -> Host:
-        """Start a node with no memory. A twin runs beside the first, and nobody calls it."""
+        """Start a node with no memory. A twin runs beside the first."""
         host = Host(Member(name, plan, self.timing, ballot, self.rng, self.now))
         if not twin:
             self.kill(name)
@@ -79,7 +90,7 @@ class Network:
         self.last_straggler = max(self.last_straggler, host.paused_until)
 
     def heal(self) -> None:
-        for damage in (self.blocked, self.slow, self.firewalled):
+        for damage in (self.blocked, self.slow, self.firewalled, self.size_limits):
             damage.clear()
         self.last_straggler = max(self.last_straggler, self.now + 2 * self.timing.timeout)
 
@@ -88,9 +99,13 @@ class Network:
         self._after_step(self.hosts[name])
 
     def reload(self, name: str, plan: Plan) -> None:
+        """A ballot is read without the items that have gone."""
         member = self.hosts[name].member
-        member.reload(plan, member.ballot, self.now)
+        member.reload(plan, fit(member.ballot, plan), self.now)
         self._after_step(self.hosts[name])
+
+    def later(self, seconds: float, action: Callable[[], None]) -> None:
+        self._at(self.now + seconds, action, None)
 
     def run(self, seconds: float, until: Callable[[], bool] | None = None) -> bool:
         """Let time pass. Stops early, and returns True, once `until` holds."""
@@ -120,6 +135,8 @@ class Network:
 
     def _after_step(self, host: Host) -> None:
         member = host.member
+        if self.on_step:
+            self.on_step(member)
         if member.revision != host.seen_revision:
             host.seen_revision = member.revision
             self.on_change(member)
@@ -144,7 +161,14 @@ class Network:
 
     def _route(self, caller: Host, call: Call, body: bytes) -> None:
         # A late request reaches whichever process has the address by then.
-        if (callee := self.hosts.get(call.neighbor)) is None:
+        callee = self.hosts.get(call.neighbor)
+        if self.stand_ins:
+            name = caller.member.name
+            callee = self.stand_ins.get((name, call.neighbor), callee)
+            reachable = self.stand_ins.get((call.neighbor, name))
+            if reachable is not caller and (reachable or caller in self.stand_ins.values()):
+                return  # each of the two processes has neighbours of its own
+        if callee is None:
             return
         if (caller.member.name, call.neighbor) in self.firewalled:
             self._at(self.now + self.weather.latency, self._fail, caller, call)
@@ -190,6 +214,8 @@ class Network:
         self.bytes += len(body)
         weather, chance = self.weather, self.rng.random
         if (sender.name, receiver) in self.blocked or (loss and chance() < loss):
+            return []
+        if self.size_limits and len(body) > self.size_limits.get((sender.name, receiver), math.inf):
             return []
         times = [self.now + weather.latency * (0.5 + chance())]
         if weather.delay and chance() < weather.delay:

@@ -1,14 +1,24 @@
-"""Sees every node's ballot, and checks every result against a central count."""
+"""Sees every node's ballot, and checks every result against a central count.
+
+It watches each step of each process, and keeps its own record of whose ballots went into
+what: the ballot held when an audit froze, or when a report of the tree was added up.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from node.gossip.archive import Count, Ticket
+from node.gossip.audit import Audit
+from node.gossip.audits import Audits
 from node.gossip.member import Member
 from node.gossip.plan import Plan
 from node.gossip.rollcall import EpochId
+from node.gossip.standing import Standing
+from node.gossip.tree import Tree
 from node.ranking.ballot import Ballot
 
 
@@ -21,43 +31,170 @@ def insist(holds: object, complaint: str) -> None:
         raise Violation(complaint)
 
 
+class Vote(NamedTuple):
+    """The `serial`-th ballot of one process."""
+
+    member: Member
+    serial: int
+    ballot: Ballot | None
+
+
+class _Checked(NamedTuple):
+    order: int  # in which the results were proven
+    content: object
+    votes: list[Vote]
+
+
+@dataclass
+class _Watch:
+    """What the referee last saw of one process."""
+
+    vote: Vote
+    counted: Vote  # the one in its ledger
+    boot: int = 0
+    epoch: EpochId | None = None
+    work: object = None  # its audit, or its report
+    count: Count | None = None
+    newest: Count | None = None
+    revision: int = -1
+    waits: list[tuple[Ticket, Vote]] = field(default_factory=list)
+
+
+_Key = tuple[EpochId, int]
+
+
 class Referee:
     def __init__(self) -> None:
         self.results = 0
         self.verdicts = 0
-        # For each epoch and id: every process that took part, and the ballot it held.
-        self._held: dict[EpochId, dict[str, set[tuple[int, Ballot | None]]]] = defaultdict(dict)
-        self._checked: dict[tuple[EpochId, int], object] = {}
+        self.waits = 0
+        self._watches: dict[Member, _Watch] = {}
+        self._joined: dict[EpochId, list[Member]] = defaultdict(list)
+        self._frozen: dict[_Key, list[tuple[Vote, Audit]]] = defaultdict(list)
+        # By epoch, sender and number. Two processes with one id may both have an entry.
+        self._reports: dict[tuple[EpochId, str, int], list[tuple[Member, list[Vote]]]] = (
+            defaultdict(list)
+        )
+        self._checked: dict[_Key, _Checked] = {}
 
     def observe(self, member: Member) -> None:
-        """Call whenever a member's revision changes."""
+        """Call after every step of every member."""
         proof = member.proof
-        epoch = proof.roll.epoch
-        held = self._held[epoch].setdefault(member.name, set())
-        held.add((member.boot, member.ballot))
-        if proof.result is None:
-            return
-        insist(len(held) == 1, f"{member.name} holds a result from before its ballot or boot")
-        key = (epoch, proof.result.number)
-        content = (proof.result.box.tobytes(), proof.result.final, proof.roster)
-        if key not in self._checked:
-            self._checked[key] = content
-            self._check(member, self._held[epoch])
-        insist(self._checked[key] == content, "two nodes hold different results of one audit")
+        if (watch := self._watches.get(member)) is None:
+            vote = Vote(member, 0, member.ballot)
+            watch = self._watches[member] = _Watch(vote, vote)
+        if member.ballot is not watch.vote.ballot:
+            watch.vote = Vote(member, watch.vote.serial + 1, member.ballot)
+            if member.archive.newest is None or member.archive.ended_at is not None:
+                watch.waits.append((member.archive.ticket(), watch.vote))
+        if member.averager.ballot == member.ballot:
+            watch.counted = watch.vote
+        if proof.roll.epoch != watch.epoch or member.boot != watch.boot:
+            watch.epoch, watch.boot = proof.roll.epoch, member.boot
+            self._joined[watch.epoch].append(member)
+        if isinstance(proof, Tree):
+            self._watch_tree(member, proof, watch)
+        elif isinstance(proof, Audits) and proof.audit not in (None, watch.work):
+            assert proof.audit is not None
+            watch.work = proof.audit
+            self._frozen[proof.roll.epoch, proof.audit.number].append((watch.counted, proof.audit))
+        if member.revision != watch.revision:
+            watch.revision = member.revision
+            self._check_member(member, watch)
 
-    def _check(self, member: Member, held: dict[str, set[tuple[int, Ballot | None]]]) -> None:
+    def votes_in(self, count: Count) -> list[Vote]:
+        return self._checked[count.epoch, count.result.number].votes
+
+    def is_waiting(self, member: Member) -> bool:
+        """Whether a ballot of this process is in no result that it has been given."""
+        return bool(self._watches[member].waits)
+
+    def _watch_tree(self, member: Member, tree: Tree, watch: _Watch) -> None:
+        if tree.report is None or tree.report is watch.work:
+            return
+        watch.work, epoch = tree.report, tree.roll.epoch
+        votes = [watch.counted]
+        for child, report in tree.branches.items():
+            sent = self._reports[epoch, child, report.number]
+            theirs = [below for by, below in sent if self._is_bound(member, child, by)]
+            insist(theirs, f"{member.name} adds a report that {child} never made")
+            votes += theirs[0]
+        self._reports[epoch, member.name, tree.report.number].append((member, votes))
+
+    def _is_bound(self, parent: Member, child: str, process: Member) -> bool:
+        senders = {by for by in self._joined[parent.proof.roll.epoch] if by.name == child}
+        return len(senders) == 1 or parent.links[child].boot == process.boot
+
+    def _check_member(self, member: Member, watch: _Watch) -> None:
+        count, newest = member.proof.count, member.archive.newest
+        if count is not None:
+            votes = self._check_count(member, count).votes
+            insist(any(v.member is member for v in votes), "a node holds a result without it")
+            if not member.proof.outdated:
+                self._insist_on(watch.vote, votes, "says settled")
+        if newest is not watch.newest:
+            insist(newest is not None, "last_settled is gone")
+            assert newest is not None
+            key = (newest.epoch, newest.result.number)
+            insist(key in self._checked and newest.result.final, "last_settled was never proven")
+            checked = self._check_count(member, newest)
+            insist(2 * len(checked.votes) > len(newest.plan.members), "a minority is last_settled")
+            if watch.newest is not None:
+                before = self._check_count(member, watch.newest)
+                insist(before.order < checked.order, "last_settled went back")
+            watch.newest = newest
+            for ticket, vote in watch.waits[:]:
+                if member.archive.redeem(ticket):
+                    self._insist_on(vote, checked.votes, "ends a wait")
+                    watch.waits.remove((ticket, vote))
+                    self.waits += 1
+        if member.quiet and count is newest:
+            insist(member.archive.ended_at is None, "a current result has an age")
+        elif newest is not None:
+            insist(member.archive.ended_at is not None, "a past result has no age")
+
+    def _insist_on(self, vote: Vote, votes: list[Vote], deed: str) -> None:
+        own = [v for v in votes if v.member is vote.member]
+        fresh = own and (own[0].serial >= vote.serial or own[0].ballot == vote.ballot)
+        insist(fresh, f"{vote.member.name} {deed} with a result from before its ballot")
+
+    def _check_count(self, holder: Member, count: Count) -> _Checked:
+        """The root holds a result first, and all others must hold the same."""
+        key = (count.epoch, count.result.number)
+        content = (count.result.box.tobytes(), count.result.final, count.roster)
+        if key not in self._checked:
+            insist(holder.proof.roll.parent is None, "a result that no root made")
+            votes = self._tree_votes(holder, key) or self._audit_votes(count, key)
+            self._checked[key] = _Checked(len(self._checked), content, votes)
+            self._check(count, votes)
+        insist(self._checked[key].content == content, "two nodes hold different results")
+        return self._checked[key]
+
+    def _tree_votes(self, root: Member, key: _Key) -> list[Vote] | None:
+        made = self._reports.get((key[0], root.name, key[1]), [])
+        return next((votes for by, votes in made if by is root), None)
+
+    def _audit_votes(self, count: Count, key: _Key) -> list[Vote]:
+        frozen, plan = self._frozen.pop(key, []), count.plan
+        insist(len(frozen) == len(self._joined[count.epoch]), "the audit lacks a node of its epoch")
+        estimates = sum(audit.estimate[: plan.averaged] for _, audit in frozen)
+        ballots = sum(plan.embed(vote.ballot)[: plan.averaged] for vote, _ in frozen)
+        insist(np.array_equal(estimates, ballots), "the frozen estimates do not sum to the ballots")
+        return [vote for vote, _ in frozen]
+
+    def _check(self, count: Count, votes: list[Vote]) -> None:
         self.results += 1
-        plan, standing = member.plan, member.standing()
+        plan, standing = count.plan, Standing.of(count)
         present = [name for name in plan.members if name not in standing.missing]
-        insist(sorted(held) == present, f"the roster is {present}, but {sorted(held)} took part")
-        insist(all(len(held[name]) == 1 for name in present), "an id took part twice")
-        ballots = [ballot for name in present for _, ballot in held[name] if ballot is not None]
-        insist(standing.roster and standing.roster.voters == len(ballots), "voters is wrong")
+        took_part = sorted(vote.member.name for vote in votes)
+        insist(took_part == present, f"the roster is {present}, but {took_part} took part")
+        ballots = [vote.ballot for vote in votes if vote.ballot is not None]
+        insist(count.roster.voters == len(ballots), "voters is wrong")
         if not ballots:
             return
         bounds = standing.bounds
         if bounds is None:
-            raise Violation("an audit's box is empty")
+            raise Violation("a result's box is empty")
         tally = np.sum([plan.election.embed(ballot) for ballot in ballots], axis=0)
         insist(((bounds.low <= tally) & (tally <= bounds.high)).all(), "a box misses the tally")
         for rule in plan.election.rules:
@@ -72,6 +209,7 @@ def check_report(plan: Plan, report: dict[str, Any], ballots: Iterable[Ballot]) 
     rule = report["rule"]
     central = plan.election.fields(rule, plan.election.count(rule, ballots))
     insist(report["tiers"] == central["tiers"], f"{rule} settled on the wrong ranking")
-    insist(report["robust_to"] <= central["robust_to"], f"{rule} overstates robust_to")
+    for claim in ("robust_to", "winner_robust_to"):
+        insist(report[claim] <= central[claim], f"{rule} overstates {claim}")
     if report["exact"]:
         insist(report["scores"] == central["scores"], f"{rule} has the wrong exact scores")

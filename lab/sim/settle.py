@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from bootstrap.planning.graphs import make_graph
-from lab.sim.network import Network, Weather
+from lab.sim.network import Network, Weather, fit
+from node.gossip.archive import Count
 from node.gossip.member import Member
 from node.gossip.plan import Plan, Timing, Vector
 from node.gossip.spectrum import Spectrum
@@ -49,6 +50,7 @@ class Cluster:
         each_way = 1 - (1 - loss) ** 0.5
         self.network = Network(_TIMING, rng, Weather(lose_requests=each_way, lose_replies=each_way))
         self._awake = set(plan.members)
+        self._outdated: dict[str, Count | None] = {}
         self.on_quiet: Callable[[], None] = lambda: None
         self.network.on_change = self._observe
         for name, ballot in zip(plan.members, self.ballots, strict=True):
@@ -66,15 +68,31 @@ class Cluster:
             network.now - before.seconds,
         )
 
+    def change_one(self) -> Run:
+        """Give one node another ballot, and run until every node holds the new tally."""
+        network, members = self.network, self.plan.members
+        at = network.rng.randrange(len(members))
+        ballot = self.ballots[at]
+        self.ballots[at] = ballot[::-1] if len(ballot) > 1 else ((int(not ballot[0][0]),),)
+        self._outdated = {name: host.member.archive.newest for name, host in network.hosts.items()}
+        self._awake = set(members)
+        network.set_ballot(members[at], fit(self.ballots[at], self.plan))
+        return self.settle()
+
     def report(self, rule: str) -> dict[str, Any]:
         return self.network.hosts[self.plan.members[0]].member.standing().report(rule)
 
     def _observe(self, member: Member) -> None:
         if not member.quiet:
             self._awake.add(member.name)
-        elif member.name in self._awake:
+        elif member.name in self._awake and not self._is_outdated(member):
             self._awake.remove(member.name)
             self.on_quiet()
+
+    def _is_outdated(self, member: Member) -> bool:
+        return (
+            member.name in self._outdated and self._outdated[member.name] is member.archive.newest
+        )
 
 
 def observer_exchanges(plan: Plan, ballots: Sequence[Ballot], seed: int) -> int:

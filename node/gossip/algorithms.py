@@ -196,6 +196,7 @@ BY_NAME: dict[str, type[Pairwise]] = {
     "pairwise": Pairwise,
     "accelerated": Accelerated,
     "synchronous": Synchronous,
+    "tree": Pairwise,  # for an estimate, while a silent node holds up the count
 }
 
 _HIGHEST = np.array(2.0 * FLOW_LIMIT)

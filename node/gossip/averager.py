@@ -23,8 +23,10 @@ class Averager:
         self.live: Collection[str] = ()
 
     def set_ballot(self, ballot: Ballot | None) -> None:
+        self.ballot = ballot
         self.votes = ballot is not None
-        self.ledger.set_own(self._plan.embed(ballot))
+        self.own = self._plan.embed(ballot)
+        self.ledger.set_own(self.own)
         if self.median:
             self.median.set_ballot(ballot)
 

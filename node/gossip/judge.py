@@ -8,10 +8,11 @@ from node.gossip.audit import Box, Result
 from node.gossip.median import has_converged
 from node.gossip.plan import Plan
 
-# Boxes this much wider than the best, or this many in a row that are no better, mean that
+# Boxes this much wider than the best, or this many in a row that are hardly better, mean that
 # momentum is doing harm.
 _GROWTH = 4
 _PATIENCE = 24
+_BETTER = 0.95
 
 
 class Judge:
@@ -43,7 +44,7 @@ class Judge:
         return Result(number, box, final)
 
     def _watch(self, width: int) -> None:
-        if width < self._best_width or not width:
+        if width < _BETTER * self._best_width or not width:
             self._best_width, self._since_best = width, 0
         else:
             self._since_best += 1

@@ -1,4 +1,4 @@
-"""One neighbour: which process it is, whether its messages are fresh, whether it is alive.
+"""One neighbour: which process it is, whether its messages are fresh, and the link's state.
 
 Every message names the sender's boot id and sequence number, and repeats the receiver's.
 That does three jobs with no clock:
@@ -13,15 +13,41 @@ That does three jobs with no clock:
 
 from collections import deque
 from dataclasses import dataclass
+from enum import Enum, StrEnum, auto
 
+from node.gossip.damper import Damper
 from node.gossip.ledger import NO_STAMP, Stamp
+from node.gossip.trial import Trials
 from node.gossip.wire import Message, Refused
+
+
+class State(Enum):
+    """Only `Neighborhood` moves a link between these, and it has the diagram."""
+
+    CONNECTING = auto()  # no sign of life yet
+    UP = auto()
+    SHAKY = auto()  # a call has failed, which is not yet worth telling
+    FAILING = auto()
+    OVERDUE = auto()  # silent for long, where links are never dropped
+    DROPPED = auto()  # left out of the count
+
+
+class Cause(StrEnum):
+    SILENT = "silent"
+    OTHER_MEMBERS = "other_members"
+    RESTARTING = "restarting"
+    STALLED = "stalled"
+
+
+# Why one end holds a link out although it answers. A message gives the position in this.
+HOLDS = (None, Cause.RESTARTING, Cause.STALLED)
 
 
 @dataclass(frozen=True)
 class NeighborStatus:
     id: str
     state: str
+    cause: str | None
     last_error: str | None
     silent_for: float
     round_trip: float | None
@@ -34,29 +60,38 @@ class Link:
         self.name = name
         self.boot = 0
         self.sent = 0
+        self.hellos = 0  # replies in a row that were no more than that
         self._heard = 0
         self._last_request = 0
         self._echoed = 0
         self._bound_at = 0
         self._former_boots: deque[int] = deque(maxlen=4)
 
-        self.alive_at = now
-        self.dropped = False
-        self.overdue = False  # silent for long, where links are never dropped
-        self.failing = False
+        self.state = State.CONNECTING
+        self.cause: Cause | None = None  # of the trouble that it is in now
+        self.hold: Cause | None = None
         self.last_error: str | None = None
+        self.alive_at = now
         self.round_trip: float | None = None
         self.twin_until: float | None = None
-        self.other_members = False
-        self.announced = "connecting"
+        self.damper = Damper()
+        self.trials = Trials()
+
         self.their_stamp: Stamp = NO_STAMP
+        # The newest result that it has seen. None for a release that passes none on.
+        self.their_seen: tuple[int, int] | None = None
 
     def address(self, boot: int, request: Message | None = None) -> Message:
         """Start a request, or the reply to `request`."""
         self.sent += 1
         if request is None:
-            return Message(0, boot, self.sent, self.boot, self._heard)
-        return Message(0, boot, self.sent, request.boot, request.sequence)
+            message = Message(0, boot, self.sent, self.boot, self._heard)
+        else:
+            message = Message(0, boot, self.sent, request.boot, request.sequence)
+        message.extended = True
+        if self.hold:
+            message.hold = HOLDS.index(self.hold)
+        return message
 
     def is_fresh(self, request: Message, boot: int) -> bool:
         """False if the caller must first be sent a hello, and repeat its number."""
@@ -67,6 +102,10 @@ class Link:
     def is_outdated(self, reply: Message) -> bool:
         """Whether another process has taken over since the call was made."""
         return reply.boot != self.boot and reply.heard <= self._bound_at
+
+    def is_reload(self, message: Message) -> bool:
+        """Whether a new boot id is the old process's, whose numbers go on rising."""
+        return message.sequence > self._heard
 
     def bind(self, boot: int) -> bool:
         """Speak with this process from now on. True if an earlier one has come back."""
@@ -79,6 +118,7 @@ class Link:
         self._bound_at = self.sent
         self._heard = self._last_request = 0
         self.their_stamp = NO_STAMP
+        self.their_seen = None
         return returned
 
     def hear(self, message: Message, is_request: bool) -> bool:
@@ -93,23 +133,26 @@ class Link:
         return not is_request
 
     @property
-    def state(self) -> str:
-        if self.dropped:
-            return "dropped"
-        if not self.boot:
-            return "connecting"
-        return "failing" if self.failing else "up"
+    def dropped(self) -> bool:
+        return self.state is State.DROPPED
 
     def has_twin(self, now: float) -> bool:
         return self.twin_until is not None and now < self.twin_until
 
     def status(self, now: float) -> NeighborStatus:
+        if self.dropped:
+            state = "dropped"
+        elif not self.boot:
+            state = "connecting"
+        else:
+            state = "failing" if self.cause else "up"
         return NeighborStatus(
             id=self.name,
-            state=self.state,
+            state=state,
+            cause=self.cause and self.cause.value,
             last_error=self.last_error,
             silent_for=max(0.0, now - self.alive_at),
             round_trip=self.round_trip,
             duplicate=self.has_twin(now),
-            other_members=self.other_members,
+            other_members=self.cause is Cause.OTHER_MEMBERS,
         )

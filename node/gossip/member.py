@@ -9,15 +9,18 @@ from dataclasses import dataclass
 from random import Random
 
 from node.gossip import wire
+from node.gossip.archive import Archive, Count
+from node.gossip.audits import Audits
 from node.gossip.averager import Averager
 from node.gossip.events import Event
 from node.gossip.ledger import Ledger
-from node.gossip.link import Link, NeighborStatus
+from node.gossip.link import Cause, Link, NeighborStatus, State
 from node.gossip.neighborhood import Neighborhood
 from node.gossip.pacer import Pacer
 from node.gossip.plan import Plan, Timing
-from node.gossip.proof import Proof
+from node.gossip.proof import Context, Proof
 from node.gossip.standing import Standing
+from node.gossip.tree import Tree
 from node.gossip.wire import AVERAGED, BUSY, HELLO, NEWS, Message, Refused
 from node.ranking.ballot import Ballot
 
@@ -25,6 +28,8 @@ __all__ = ["OUTCOMES", "Call", "Event", "Member", "NeighborStatus"]
 
 OUTCOMES = ("averaged", "busy", "hello", "heartbeat")
 _OUTCOME_OF = {AVERAGED: "averaged", BUSY: "busy", HELLO: "hello", NEWS: "heartbeat"}
+# Two nodes that greet each other at once can need two hellos. More would be a busy loop.
+_MOST_HELLOS = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +39,7 @@ class Call:
     boot: int
     sequence: int
     started: float
+    size: int = 0  # of the body, without its padding
 
 
 class Member:
@@ -48,8 +54,10 @@ class Member:
     ) -> None:
         self.name = name
         self.events: list[Event] = []
+        self.archive = Archive()
         self.revision = 0
         self.quiet = False
+        self._announced: Count | None = None
         self._timing = timing
         self._heartbeat = timing.heartbeat
         self._rng = rng
@@ -64,16 +72,12 @@ class Member:
             return None
         self._allow_for_pause(now)
         for link in self._neighborhood.expired(now):
-            if self._timing.dead_after:
-                self.drop(link.name, now)
-            else:
-                # This node may be cut off, so it must not go on saying "settled".
-                self._neighborhood.wait_for(link)
-                self.proof.restart(now)
+            self.give_up(link.name, now)
         proof = self.proof
-        proof.tick(now)
+        if now >= proof.tick_at:
+            proof.tick(now)
         favorites = self.averager.algorithm.favorites() or proof.waiting_for()
-        chosen = self._pacer.choose(now, proof.final, proof.urgent, favorites)
+        chosen = self._pacer.choose(now, not proof.averaging, proof.urgent, favorites)
         if chosen is not None:
             return self.call(chosen, now)
         self._wind_up(now)
@@ -82,18 +86,20 @@ class Member:
     def call(self, neighbor: str, now: float) -> Call:
         """Start an exchange with this neighbour, whose turn it need not be."""
         link = self.links[neighbor]
+        trials = link.trials
         request = link.address(self.boot)
-        known = bool(link.boot) and not link.dropped
-        request.retry = neighbor in self._pacer.retry_at
-        offers = known and not self.proof.final and not request.retry
+        request.retry, request.trial = trials.retrying, trials.pending
+        has_news = bool(link.boot) and not link.dropped and not trials.probing
+        offers = has_news and self.proof.averaging
         request.overlap = self._pacer.begin(neighbor, link.round_trip, offers, now)
-        if known:
-            request.kind = NEWS
+        if has_news:
             self._tell(link, request, None, now)
         if offers:
             request.offer = wire.to_bytes(self.averager.offer())
         self._wind_up(now)
-        return Call(neighbor, wire.encode(request, self.plan), self.boot, request.sequence, now)
+        body = wire.encode(request, self.plan)
+        padded = wire.pad(request, body, trials.request_bytes if request.trial else 0, self.plan)
+        return Call(neighbor, padded, self.boot, request.sequence, now, len(body))
 
     def answer(self, sender: str, body: bytes, now: float) -> bytes:
         """Handle a request. Raises `Refused`, having changed nothing."""
@@ -106,19 +112,17 @@ class Member:
         self._allow_for_pause(now)
         self._hear(link, request, True, now)
         reply = link.address(self.boot, request)
-        if not link.dropped:
-            reply.kind = NEWS
-            if request.offer is not None and request.kind == NEWS and not self.proof.final:
-                if self._pacer.is_locked(now):
-                    reply.kind = BUSY
-                elif self.averager.move(link, request, request.offer, self.boot):
-                    reply.kind = AVERAGED
+        is_probe = request.kind == HELLO and request.retry
+        if not link.dropped and not is_probe:
+            kind = self._take_offer(link, request, now)
             # Retries must not put off the call of our own that would show the link to be dead.
-            if reply.kind != BUSY and not request.retry:
+            if kind != BUSY and not request.retry:
                 self._pacer.used(sender, now)
             self._tell(link, reply, request, now)
+            reply.kind = kind
         self._wind_up(now)
-        return wire.encode(reply, self.plan)
+        body = wire.encode(reply, self.plan)
+        return wire.pad(reply, body, link.trials.reply_bytes(request, len(body)), self.plan)
 
     def finish(self, call: Call, body: bytes, now: float) -> str:
         """Handle the reply to `call`. If it raises `Refused`, the call is still open."""
@@ -133,12 +137,17 @@ class Member:
             self._abandon(call, now)
             return "hello"
         self._allow_for_pause(now)
-        first_meeting = not link.boot
+        link.hellos = link.hellos + 1 if reply.kind == HELLO else 0
         link.round_trip = now - call.started
+        link.trials.passed()
         self._pacer.succeeded(link.name, link.round_trip, now - self.proof.progress_at, now)
         self._hear(link, reply, False, now)
-        if first_meeting and not link.dropped:
-            # The callee learns of us only from a second call.
+        if link.trials.pending:
+            self._pacer.hurry(link.name, now)
+        elif link.dropped:
+            self._pacer.put_off(link.name, now)
+        elif 0 < link.hellos <= _MOST_HELLOS:
+            # The callee took nothing in. It will from a call that repeats its number.
             self.proof.urgent[link.name] = None
         elif reply.kind != BUSY or self.proof.final:
             self._pacer.used(link.name, now)
@@ -150,22 +159,26 @@ class Member:
             self._abandon(call, now)
             return
         self._allow_for_pause(now)
-        self._pacer.failed(call.neighbor, now)
-        self._neighborhood.failed(self.links[call.neighbor], error, now)
+        link = self.links[call.neighbor]
+        link.trials.failed(call.size, now)
+        self._pacer.failed(link.name, now)
+        if link.hold is Cause.STALLED:
+            self._pacer.put_off(link.name, now)
+        self._neighborhood.failed(link, error, now)
+        if not link.boot:
+            self._greet_strangers(now)
         self._wind_up(now)
 
-    def drop(self, neighbor: str, now: float) -> None:
-        """Give a neighbour up for dead, which takes back all that crossed its link."""
-        self._neighborhood.drop(self.links[neighbor])
-        self.averager.ledger.clear(neighbor)
-        self._relink(now)
+    def give_up(self, neighbor: str, now: float) -> None:
+        """Drop a silent neighbour. Where none is ever dropped, stop saying "settled"."""
+        self._neighborhood.give_up(self.links[neighbor])
+        self._relink(self.links[neighbor], now)
 
     def set_ballot(self, ballot: Ballot | None, now: float) -> None:
         if ballot != self.ballot:
             self._allow_for_pause(now)
             self.ballot = ballot
-            self.averager.set_ballot(ballot)
-            self.proof.restart(now)
+            self.proof.vote(ballot, now)
             self._wind_up(now)
 
     def reload(self, plan: Plan, ballot: Ballot | None, now: float) -> None:
@@ -176,9 +189,10 @@ class Member:
             return
         self._allow_for_pause(now)
         same_cluster = plan.cluster_digest == self.plan.cluster_digest
-        audits = self.proof.audits
+        results = self.proof.results
         self._boot(plan, ballot, self.averager.ledger if same_cluster else None, now)
-        self.proof.audits += audits
+        self.proof.results += results
+        self._catch_up(now)
         self._wind_up(now)
 
     def take_events(self) -> list[Event]:
@@ -189,24 +203,28 @@ class Member:
     @property
     def ready(self) -> bool:
         links = self.links.values()
-        return not links or any(link.announced == "up" for link in links)
+        return not links or any(link.state in (State.UP, State.SHAKY) for link in links)
 
     def neighbors(self, now: float) -> list[NeighborStatus]:
         return [link.status(now) for link in self.links.values()]
 
     def standing(self) -> Standing:
         proof, median = self.proof, self.averager.median
-        live = [link for link in self.links.values() if not link.dropped]
+        troubled = [link for link in self.links.values() if link.cause and not link.dropped]
         return Standing(
             plan=self.plan,
-            estimate=self.averager.ledger.estimate,
-            medians=median.estimate if median else None,
             roster=proof.last_roster,
+            result=proof.count.result if proof.count else None,
+            estimate=proof.estimate(),
+            medians=median.estimate if median else None,
             roll_call_open=proof.roster is None,
-            result=proof.result,
-            unreachable=tuple(link.name for link in live if link.failing),
-            other_members=tuple(link.name for link in live if link.other_members),
-            audits=proof.audits,
+            outdated=proof.outdated,
+            recounting=self.archive.newest is not None,
+            unreachable=tuple(link.name for link in troubled),
+            other_members=tuple(
+                link.name for link in troubled if link.cause is Cause.OTHER_MEMBERS
+            ),
+            audits=proof.results,
         )
 
     def _boot(self, plan: Plan, ballot: Ballot | None, ledger: Ledger | None, now: float) -> None:
@@ -215,46 +233,87 @@ class Member:
         self.boot = self._rng.randrange(1, 2**wire.NUMBER_BITS)
         self._neighborhood.set_links(plan.neighbors[self.name], now)
         self.links = self._neighborhood.links
-        self._pacer.set_links(plan.neighbors[self.name], now)
         self.averager = Averager(self.name, plan, ballot, ledger)
         self.averager.set_links(self._neighborhood.live())
-        self.proof = Proof(
-            self.name, plan, self._timing, self.averager, self._rng, self.events, now
+        self.archive.reset_epochs()
+        context = Context(
+            self.name, plan, self._timing, self.averager, self.archive, self._rng, self.events
         )
+        self.proof = (Tree if plan.algorithm == "tree" else Audits)(context, ballot, now)
+        self._pacer.set_links(plan.neighbors[self.name], self.proof.averaging, now)
         self._seen_revision = -1
         self._plain = False
 
     def _hear(self, link: Link, message: Message, is_request: bool, now: float) -> None:
-        neighborhood = self._neighborhood
-        changed = message.boot != link.boot and neighborhood.meet(link, message.boot, now)
-        round_trip = link.hear(message, is_request)
-        if message.members != self.plan.members_digest:
-            neighborhood.disagrees(link)
-        elif round_trip:
-            changed |= neighborhood.alive(link, now)
-        if changed:
-            self._pacer.retry_now(link.name, now)
-            self._relink(now)
+        same_members = message.members == self.plan.members_digest
+        self._hear_session(link, message, is_request, same_members, now)
         if message.kind == HELLO or link.dropped:
             return
         if message.twin:
-            neighborhood.hear_of_own_twin(link, now)
+            self._neighborhood.hear_of_own_twin(link, now)
+        proof, known = self.proof, self.archive.newest
+        if same_members:
+            self.archive.hear(link, message, self.plan, now)
         # Freezing before the record is adopted leaves both ends with the same frozen one.
-        same_epoch = self.proof.follow(link.name, message, now)
-        if self.proof.final or message.final:
+        same_epoch = same_members and proof.follow(link.name, message, now)
+        if not same_epoch or proof.final or message.final:
             message.plain = False
         self.averager.hear(link, message)
         if same_epoch:
-            self.proof.hear(link.name, message, now)
+            proof.hear(link.name, message, now)
+        if known is None and self.archive.newest is not None and not self.archive.newest.stage:
+            self._catch_up(now)
+
+    def _hear_session(
+        self, link: Link, message: Message, is_request: bool, same_members: bool, now: float
+    ) -> None:
+        neighborhood, was_dropped = self._neighborhood, link.dropped
+        replaced = message.boot != link.boot and neighborhood.meet(link, message, now)
+        round_trip = link.hear(message, is_request)
+        if not same_members:
+            neighborhood.disagrees(link)
+        elif round_trip:
+            neighborhood.alive(link, message, now)
+        if replaced or (was_dropped and not link.dropped):
+            self._pacer.retry_now(link.name, now)
+        if link.dropped != was_dropped or (replaced and not was_dropped):
+            self._relink(link, now)
+
+    def _take_offer(self, link: Link, request: Message, now: float) -> int:
+        """Returns the kind of the reply."""
+        if request.offer is None or request.kind != NEWS or self.proof.final:
+            return NEWS
+        if self._pacer.is_locked(now):
+            return BUSY
+        return AVERAGED if self.averager.move(link, request, request.offer, self.boot) else NEWS
 
     def _tell(self, link: Link, message: Message, request: Message | None, now: float) -> None:
+        message.kind = NEWS
         message.twin = link.has_twin(now)
         self.averager.tell(link, message)
         self.proof.tell(link.name, message, request)
+        self.archive.tell(link, message, self.plan, now)
 
-    def _relink(self, now: float) -> None:
+    def _relink(self, link: Link, now: float) -> None:
+        if link.dropped:
+            self.averager.ledger.clear(link.name)  # takes back all that crossed it
         self.averager.set_links(self._neighborhood.live())
-        self.proof.restart(now)
+        self.proof.link_changed(link.name, now)
+
+    def _catch_up(self, now: float) -> None:
+        """The fleet was running before this boot, so do not wait again for those it lacks."""
+        if (last := self.archive.newest) and self._timing.dead_after:
+            absent = last.roster.absent(last.plan)
+            for link in self._neighborhood.strangers():
+                if link.name in absent:
+                    self._neighborhood.known_missing(link)
+                    self._relink(link, now)
+        self._greet_strangers(now)
+
+    def _greet_strangers(self, now: float) -> None:
+        for link in self.links.values():
+            if not link.boot:
+                self._pacer.hurry(link.name, now)
 
     def _abandon(self, call: Call, now: float) -> None:
         self._allow_for_pause(now)
@@ -269,28 +328,34 @@ class Member:
     def _wind_up(self, now: float) -> None:
         """End of every step: announce what changed, and work out when to wake."""
         proof = self.proof
-        if proof.revision != self._seen_revision:
+        if proof.revision != self._seen_revision or self.archive.newest is not self._announced:
             self._seen_revision = proof.revision
             self.revision += 1
-            if proof.final or self.quiet:
-                self._announce()
+            self._announce()
         if self.averager.algorithm.plain != self._plain:
             self._plain = not self._plain
             if self._plain:
                 text = "momentum is not helping; averaging plainly until the next result"
                 self.events.append(Event("fallback", text, warning=True))
         soonest = min(
-            self._pacer.next_call_at(proof.final, proof.urgent),
-            proof.next_audit_at,
+            self._pacer.next_call_at(not proof.averaging, proof.urgent),
+            proof.tick_at,
             self._neighborhood.next_deadline(),
             now + self._heartbeat,
         )
         self.wake_at: float = max(soonest, now)
 
     def _announce(self) -> None:
-        if self.quiet:
-            self.events.append(Event("woke", "something changed; counting again"))
-        self.quiet = self.proof.final
-        if self.quiet:
+        proof, newest = self.proof, self.archive.newest
+        was_quiet, self.quiet = self.quiet, proof.final and not proof.outdated
+        ended = None
+        if newest is not None and newest is not self._announced and newest.stage:
+            ended = newest
+        elif self.quiet and not was_quiet:
+            ended = proof.count
+        self._announced = newest
+        if ended:
             self.averager.algorithm.rest()
-            self.events.append(self.standing().quiet_event())
+            self.events.append(Standing.of(ended).quiet_event())
+        if (was_quiet or ended) and not self.quiet:
+            self.events.append(Event("woke", "something changed; counting again"))

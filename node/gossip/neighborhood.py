@@ -1,11 +1,20 @@
-"""All of a node's links: which are alive, and what is worth telling the operator."""
+"""All of a node's links: every move between their states, and what to tell the operator.
+
+               a call fails      2 s on        `dead_after` on
+    CONNECTING ─► UP ─► SHAKY ─► FAILING ─► DROPPED, or OVERDUE if that is 0
+
+A sign of life leads from any state to UP, unless an end holds the link out. Then it leads to
+DROPPED. An end does that while the other keeps restarting (damper.py) or the link is stalled
+(trial.py), and says so in its messages, or the other would wait for it.
+"""
 
 import math
 from collections.abc import Iterable
 
 from node.gossip.events import Event
-from node.gossip.link import Link
+from node.gossip.link import HOLDS, Cause, Link, State
 from node.gossip.plan import Timing
+from node.gossip.wire import Message
 
 # A lost message or two is no change of state. A link is called failing after this long.
 _ANNOUNCE_AFTER = 2.0
@@ -14,6 +23,11 @@ _TWIN_HEARTBEATS = 4
 # Where links are never dropped, a result is withdrawn after this much silence instead.
 _OVERDUE_AFTER = 30.0
 
+_STALLED = (
+    "small messages get through and large ones do not; "
+    "check the MTU on the path, and any proxy's size limit"
+)
+
 
 class Neighborhood:
     def __init__(self, timing: Timing, events: list[Event]) -> None:
@@ -21,7 +35,7 @@ class Neighborhood:
         self._events = events
         self._own_twin_until = -math.inf
         self.links: dict[str, Link] = {}
-        self._doubted: dict[str, Link] = {}
+        self._doubted: dict[str, Link] = {}  # those whose time is running
 
     def set_links(self, names: Iterable[str], now: float) -> None:
         self.links = {name: self.links.get(name) or Link(name, now) for name in names}
@@ -30,20 +44,26 @@ class Neighborhood:
     def live(self) -> tuple[str, ...]:
         return tuple(name for name, link in self.links.items() if not link.dropped)
 
+    def strangers(self) -> list[Link]:
+        """The links on which nothing has been heard, and that are still waited for."""
+        return [link for link in self.links.values() if not link.boot and not link.dropped]
+
     def excuse(self, seconds: float) -> None:
         """This node was not running, so the silence was not its neighbours' doing."""
         for link in self.links.values():
             link.alive_at += seconds
 
-    def meet(self, link: Link, boot: int, now: float) -> bool:
-        """Bind the link to a process. True if that replaces another one."""
+    def meet(self, link: Link, message: Message, now: float) -> bool:
+        """Bind the link to the sender's process. True if that replaces another one."""
         replaces = bool(link.boot)
         known_twin = link.has_twin(now)
-        if link.bind(boot):
+        if not link.is_reload(message):
+            link.damper.end_life()
+        if link.bind(message.boot):
             link.twin_until = now + _TWIN_HEARTBEATS * self._timing.heartbeat
             if not known_twin:
                 self._warn("duplicate_id", f"two processes claim the id {link.name}")
-        elif replaces and not known_twin:
+        elif replaces and not known_twin and link.hold is not Cause.RESTARTING:
             self._events.append(Event("restarted", f"{link.name} restarted or reloaded"))
         return replaces
 
@@ -53,29 +73,37 @@ class Neighborhood:
         self._own_twin_until = now + _TWIN_HEARTBEATS * self._timing.heartbeat
 
     def disagrees(self, link: Link) -> None:
-        """It can average but not audit, so it is given as long as a silent neighbour."""
-        if not link.other_members:
-            link.other_members = True
+        """It can average but not count, so it is given as long as a silent neighbour."""
+        if link.cause is not Cause.OTHER_MEMBERS:
             self._warn("other_members", f"the topology file of {link.name} lists other nodes")
-        self._doubt(link, "its topology file lists other nodes")
+        self._doubt(link, Cause.OTHER_MEMBERS, "its topology file lists other nodes")
 
-    def alive(self, link: Link, now: float) -> bool:
-        """Note a round trip. True if it revives a dropped link."""
-        revived = link.dropped
+    def alive(self, link: Link, message: Message, now: float) -> None:
+        """Note a round trip."""
         link.alive_at = now
-        if link.failing or revived:
-            link.dropped = link.overdue = link.failing = link.other_members = False
+        if self._timing.dead_after:
+            link.hold = self._reason_to_hold(link, now)
+            if cause := link.hold or HOLDS[message.hold]:
+                self._hold_out(link, cause)
+                return
+        if link.trials.suspect:
+            self._fail(link, _STALLED)
+            self._doubt(link, Cause.STALLED, _STALLED)
+        elif link.cause or link.state is not State.UP:
+            if link.state not in (State.UP, State.SHAKY):
+                self._events.append(Event("link_up", f"link to {link.name} is up"))
+            link.state, link.cause = State.UP, None
             self._doubted.pop(link.name, None)
-        if link.announced != "up":
-            link.announced = "up"
-            self._events.append(Event("link_up", f"link to {link.name} is up"))
-        return revived
 
     def failed(self, link: Link, error: str, now: float) -> None:
-        self._doubt(link, error)
-        if link.announced in ("connecting", "up") and now - link.alive_at >= _ANNOUNCE_AFTER:
-            link.announced = "failing"
-            self._warn("link_failing", f"link to {link.name} is failing: {error}")
+        silent = now >= self._deadline(link)
+        if silent:
+            link.damper.end_life()
+        # A failed call is to be expected with any other cause, and says less.
+        if silent or link.cause in (None, Cause.SILENT):
+            self._doubt(link, Cause.SILENT, error)
+        if now - link.alive_at >= _ANNOUNCE_AFTER and not link.dropped:
+            self._fail(link, error)
 
     def next_deadline(self) -> float:
         return min(map(self._deadline, self._doubted.values())) if self._doubted else math.inf
@@ -84,20 +112,60 @@ class Neighborhood:
         """Links whose time is up. That takes silence, and a call of our own gone wrong."""
         return [link for link in self._doubted.values() if now >= self._deadline(link)]
 
-    def drop(self, link: Link) -> None:
-        link.dropped, link.announced = True, "dropped"
+    def give_up(self, link: Link) -> None:
+        """The link's time is up."""
+        if seconds := self._timing.dead_after:
+            link.damper.end_life()
+            differs = link.cause is Cause.OTHER_MEMBERS
+            cause = "with another list of nodes" if differs else "of silence"
+            self._drop(link, f"dropped {link.name} after {seconds:g} s {cause}")
+        else:
+            link.state = State.OVERDUE
+            del self._doubted[link.name]
+
+    def known_missing(self, link: Link) -> None:
+        """The last result lacks this stranger, so somebody has waited for it already."""
+        link.damper.suspect()
+        link.cause = Cause.SILENT
+        link.last_error = link.last_error or "it was missing from the last result"
+        self._drop(link, f"not waiting for {link.name}, which was missing from the last result")
+
+    def _reason_to_hold(self, link: Link, now: float) -> Cause | None:
+        if link.damper.is_on_probation(now, self._timing.probation):
+            return Cause.RESTARTING
+        trials = link.trials
+        if trials.suspect and (link.dropped or trials.is_stalled(now, self._timing.dead_after)):
+            return Cause.STALLED
+        return None
+
+    def _hold_out(self, link: Link, cause: Cause) -> None:
+        if link.dropped and link.cause is cause:
+            return
+        until = f"until it has stayed up for {self._timing.probation:g} s"
+        if cause is Cause.STALLED:
+            reason = _STALLED
+        elif link.hold:
+            reason = f"it keeps restarting or losing touch, and is held out {until}"
+        else:
+            reason = "this node keeps restarting or losing touch, and is held out for now"
+        link.cause, link.last_error = cause, reason
+        self._drop(link, f"dropped {link.name}: {reason}")
+
+    def _drop(self, link: Link, text: str) -> None:
+        link.state = State.DROPPED
         self._doubted.pop(link.name, None)
-        cause = "with another list of nodes" if link.other_members else "of silence"
-        seconds = self._timing.dead_after
-        self._warn("link_dropped", f"dropped {link.name} after {seconds:g} s {cause}")
+        self._warn("link_dropped", text)
 
-    def wait_for(self, link: Link) -> None:
-        link.overdue = True
-        del self._doubted[link.name]
+    def _fail(self, link: Link, error: str) -> None:
+        if link.state not in (State.FAILING, State.OVERDUE):
+            link.state = State.FAILING
+            self._warn("link_failing", f"link to {link.name} is failing: {error}")
 
-    def _doubt(self, link: Link, error: str) -> None:
-        link.last_error, link.failing = error, True
-        if not link.dropped and not link.overdue:
+    def _doubt(self, link: Link, cause: Cause, error: str) -> None:
+        link.cause, link.last_error = cause, error
+        if link.state is State.UP:
+            link.state = State.SHAKY
+        if link.state not in (State.DROPPED, State.OVERDUE):
             self._doubted[link.name] = link
 
     def _deadline(self, link: Link) -> float:

@@ -28,7 +28,7 @@ class Pacer:
         self._rng = rng
         self._used_at: dict[str, float] = {}  # healthy links, least recently used first
         self._failures: dict[str, int] = {}
-        self.retry_at: dict[str, float] = {}  # the other links
+        self.retry_at: dict[str, float] = {}  # the other links, each with a time of its own
         self.open: set[str] = set()
         self._locked_for: str | None = None
         self._locked_until = -math.inf
@@ -37,13 +37,17 @@ class Pacer:
         # The two ends of a link must not both fall due at once.
         self._heartbeat = timing.heartbeat * rng.uniform(0.75, 1.0)
 
-    def set_links(self, names: Collection[str], now: float) -> None:
+    def set_links(self, names: Collection[str], eager: bool, now: float) -> None:
+        """New links are due at once if `eager`, and otherwise at their first heartbeat."""
         new = [name for name in names if name not in self._used_at and name not in self.retry_at]
         self._rng.shuffle(new)
         kept = {name: at for name, at in self._used_at.items() if name in names}
-        self._used_at = dict.fromkeys(new, now - self._heartbeat) | kept
+        if eager:
+            self._used_at = dict.fromkeys(new, now - self._heartbeat) | kept
+        else:
+            self._used_at = kept | dict.fromkeys(new, now)
         self.retry_at = {name: at for name, at in self.retry_at.items() if name in names}
-        self._failures = {name: self._failures[name] for name in self.retry_at}
+        self._failures = {name: count for name, count in self._failures.items() if name in names}
 
     def is_locked(self, now: float) -> bool:
         return now < self._locked_until
@@ -82,7 +86,7 @@ class Pacer:
         """Open a call. Returns how many other calls overlap it without the lock's cover."""
         self.open.add(name)
         if name in self.retry_at:
-            return 0
+            return len(self.open) - 1
         lease = _LEASE_TRIPS * self._typical_trip + 2 * self._timing.interval
         if offers and (round_trip or 0.0) <= lease:
             self._locked_for, self._locked_until = name, now + lease
@@ -96,16 +100,26 @@ class Pacer:
         self._typical_trip = min(max(round_trip, typical / 1.5), typical * 1.5)
         self.release(name, stalled_for, now)
         if name in self.retry_at:
-            del self.retry_at[name], self._failures[name]
+            del self.retry_at[name]
+            self._failures.pop(name, None)
             self._used_at[name] = now
 
     def failed(self, name: str, now: float) -> None:
         self.release(name, 0.0, now)
-        self._used_at.pop(name, None)
         failures = self._failures[name] = min(self._failures.get(name, 0) + 1, 32)
         doubled = max(self._timing.interval, _SHORTEST_RETRY) * 2**failures
-        wait = min(doubled, self._timing.heartbeat, _LONGEST_RETRY)
+        self.put_off(name, now, doubled)
+
+    def put_off(self, name: str, now: float, seconds: float = math.inf) -> None:
+        """Take the link out of the turns, and call it after this long or a heartbeat at most."""
+        self._used_at.pop(name, None)
+        wait = min(seconds, self._timing.heartbeat, _LONGEST_RETRY)
         self.retry_at[name] = now + wait * self._rng.uniform(0.5, 1.0)
+
+    def hurry(self, name: str, now: float) -> None:
+        """Call a healthy link at once, whatever the lock and the turns."""
+        if name in self._used_at:
+            self.put_off(name, now, 0.0)
 
     def release(self, name: str, stalled_for: float, now: float) -> None:
         self.open.discard(name)

@@ -4,11 +4,13 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from node.errors import InputError
+from node.gossip.backbone import uplinks
 from node.gossip.spectrum import Spectrum, Tuning, symmetric
 from node.ranking.ballot import Ballot
 from node.ranking.election import Election
@@ -17,7 +19,7 @@ __all__ = ["ALGORITHMS", "FLOW_LIMIT", "MAX_DEGREE", "Plan", "Timing", "Tuning",
 
 Vector = NDArray[np.int64]
 
-ALGORITHMS = ("pairwise", "accelerated", "synchronous")
+ALGORITHMS = ("pairwise", "accelerated", "synchronous", "tree")
 
 # A ballot is under 2**40 in fixed point. With these two limits no estimate can overflow
 # int64, whatever a peer sends.
@@ -44,6 +46,11 @@ class Timing:
         The cap keeps idle connections open.
         """
         return min(self.dead_after / 4, 45.0) if self.dead_after else 10.0
+
+    @property
+    def probation(self) -> float:
+        """How long a neighbour that keeps restarting must stay up, to be counted again."""
+        return min(self.dead_after, 30.0)
 
 
 class Plan:
@@ -74,6 +81,11 @@ class Plan:
                     f'node "{name}" has {len(others)} neighbours and the limit is {MAX_DEGREE}; '
                     "use a sparser graph, such as small-world"
                 )
+        if algorithm == "tree" and election.wants_median:
+            raise InputError(
+                'algorithm "tree" adds ballots up, and rule "footrule-admm" is not a sum; '
+                'use rule "footrule", which proves the same medians, or another algorithm'
+            )
         self.tuning = self._complete(tuning)
 
         self.cluster_digest = _digest(
@@ -104,6 +116,16 @@ class Plan:
             vector[: self.election.size] = self.election.embed(ballot)
             vector[self.election.size] = 1
         return vector << self.scale_bits
+
+    @cached_property
+    def uplinks(self) -> dict[str, str | None]:
+        """The backbone, along which the tree's roll call asks first."""
+        return uplinks(self.neighbors)
+
+    def counts_like(self, other: "Plan") -> bool:
+        """Whether a result under one plan reads the same under the other."""
+        same_members = self.members_digest == other.members_digest
+        return same_members and self.cluster_digest == other.cluster_digest
 
     def same_as(self, other: "Plan") -> bool:
         return (self.cluster_digest, self.neighbors, self.tuning) == (

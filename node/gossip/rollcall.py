@@ -1,7 +1,7 @@
 """Who takes part in an epoch, each of them once.
 
-A node's ballot, its live links and the process at the far end of each are fixed for an
-epoch. If any of them changes, the node leaves by starting a higher epoch, and it never
+The links that an epoch uses, and the process at the far end of each, are fixed while it
+lasts. If any of them changes, the node leaves by starting a higher epoch, and it never
 returns to a lower one.
 
 The roll call is Chang's echo algorithm. The node that started the epoch is the root, and
@@ -20,7 +20,9 @@ abandoned.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
+
+from node.gossip.plan import Plan
 
 EpochId = tuple[int, int]
 
@@ -31,11 +33,23 @@ class CountedTwice(Exception):
         self.position = position
 
 
-@dataclass(frozen=True)
-class Roster:
+class Roster(NamedTuple):
     missing: int  # bit i is set if the i-th listed node takes no part
     present: int
     voters: int
+
+    @classmethod
+    def read(cls, missing: bytes, voters: int, plan: Plan) -> "Roster":
+        bits = unpack_bits(missing)
+        return cls(bits, len(plan.members) - bits.bit_count(), voters)
+
+    def is_majority(self, plan: Plan) -> bool:
+        return 2 * self.present > len(plan.members)
+
+    def absent(self, plan: Plan) -> tuple[str, ...]:
+        if not self.missing:
+            return ()
+        return tuple(name for at, name in enumerate(plan.members) if self.missing >> at & 1)
 
 
 class RollCall:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from node.gossip.archive import Count
 from node.gossip.audit import Result
 from node.gossip.events import Event
 from node.gossip.median import TOLERANCE, has_converged
@@ -16,6 +17,26 @@ from node.ranking.election import Bounds, Outcome
 
 _ADMM = "footrule-admm"
 _NO_RANKING = Outcome((), (), 0.0, None, 0, proven=False, exact=False)
+_LAST_SETTLED = ("ranking", "tiers", "scores", "voters", "missing", "robust_to", "winner_robust_to")
+
+
+def proven_report(count: Count, rule: str) -> dict[str, Any] | None:
+    """The report that the count gave while it was current, if that ended a wait."""
+    if rule not in count.plan.election.rules:
+        return None
+    if rule not in count.reports:
+        count.reports[rule] = Standing.of(count).report(rule)
+    return count.reports[rule] if is_done(count.reports[rule]) else None
+
+
+def is_done(report: dict[str, Any]) -> bool:
+    return report["state"] in ("settled", "converged")
+
+
+def last_settled(report: dict[str, Any] | None, age: float) -> dict[str, Any] | None:
+    if report is None or not report["settled"]:
+        return None
+    return {key: report[key] for key in _LAST_SETTLED} | {"age": round(age, 3)}
 
 
 @dataclass(frozen=True)
@@ -23,18 +44,26 @@ class Standing:
     """A snapshot, safe to read from another thread."""
 
     plan: Plan
+    roster: Roster | None  # of this epoch, or of the last one while a roll call is open
+    result: Result | None
     estimate: Vector
     medians: NDArray[np.float64] | None
-    roster: Roster | None  # of this epoch, or of the last one while a roll call is open
-    roll_call_open: bool
-    result: Result | None
-    unreachable: tuple[str, ...]
-    other_members: tuple[str, ...]
-    audits: int
+    roll_call_open: bool = False
+    outdated: bool = False  # this node's ballot has changed since its part in `result`
+    recounting: bool = False  # there has been a result before
+    unreachable: tuple[str, ...] = ()
+    other_members: tuple[str, ...] = ()
+    audits: int = 0
+
+    @classmethod
+    def of(cls, count: Count) -> "Standing":
+        plan = count.plan
+        medians = count.result.medians(plan)[0] if plan.medians else None
+        return cls(plan, count.roster, count.result, plan.zero, medians)
 
     @property
     def has_majority(self) -> bool:
-        return self.roster is not None and 2 * self.roster.present > len(self.plan.members)
+        return self.roster is not None and self.roster.is_majority(self.plan)
 
     @cached_property
     def bounds(self) -> Bounds | None:
@@ -44,15 +73,13 @@ class Standing:
 
     @cached_property
     def missing(self) -> tuple[str, ...]:
-        bits = self.roster.missing if self.roster else 0
-        if not bits:
-            return ()
-        return tuple(name for at, name in enumerate(self.plan.members) if bits >> at & 1)
+        return self.roster.absent(self.plan) if self.roster else ()
 
     def report(self, rule: str) -> dict[str, Any]:
         outcome, done = self._medians() if rule == _ADMM else self._outcome(rule)
-        state = self._state(rule, done)
+        state = self._state(rule, done and not self.outdated)
         settled = state == "settled"
+        spent = self.outdated and self.result is not None and self.result.final
         if outcome is _NO_RANKING:
             report: dict[str, Any] = {"rule": rule, "ranking": [], "tiers": [], "scores": {}}
             report["stability_radius"] = 0.0
@@ -61,8 +88,9 @@ class Standing:
         report.update(
             settled=settled,
             exact=settled and outcome.exact,
-            error_bound=outcome.error_bound,
+            error_bound=None if spent else outcome.error_bound,
             robust_to=outcome.robust_to if settled else 0,
+            winner_robust_to=outcome.winner_robust_to if settled else 0,
             voters=self.roster.voters if self.roster else 0,
             missing=list(self.missing),
             nodes=len(self.plan.members),
@@ -127,7 +155,7 @@ class Standing:
             return "roll_call"
         if not self.has_majority:
             return "no_majority"
-        if self._nobody_votes:
+        if self._nobody_votes and not self.outdated:
             return "no_ballots"
         if not done:
             return "converging"
@@ -148,6 +176,8 @@ class Standing:
             return f"Waiting for the same list of nodes on {_some(self.other_members)}."
         if self.unreachable:
             return f"Waiting for {_some(self.unreachable)} to answer."
+        if self.recounting or self.outdated:
+            return "Counting newer votes."
         if state == "roll_call":
             return "Finding out which nodes take part."
         return "The nodes are still averaging."

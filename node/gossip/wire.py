@@ -1,13 +1,15 @@
 """The one message that peers exchange, and its msgpack form.
 
 On the wire it is a flat array: the version, the cluster digest, the numbers of `Message`
-in order, then its byte strings (nil where absent). Anything after those is ignored, which
-leaves room for later releases. Decoding checks all of it before any of it is used, so a
-refused message changes nothing.
+in order, then its byte strings (nil where absent), then one array with the additions, which
+the first release neither sends nor reads. Anything after that, or at the end of an inner
+array, is ignored, which leaves room for later releases. Decoding checks all of it before any
+of it is used, so a refused message changes nothing.
 """
 
 from dataclasses import dataclass, fields
 from operator import attrgetter
+from typing import Any, NamedTuple
 
 import msgpack
 import numpy as np
@@ -30,6 +32,28 @@ class Refused(Exception):
     def __init__(self, reason: str, detail: str) -> None:
         super().__init__(detail)
         self.reason = reason
+
+
+class Earlier(NamedTuple):
+    """The proven result of an earlier epoch (archive.py)."""
+
+    epoch: int
+    salt: int
+    number: int
+    age_ms: int
+    voters: int
+    missing: bytes
+    box: bytes
+
+
+class Sums(NamedTuple):
+    """The tree's part (tree.py)."""
+
+    thorough: int  # the roll call uses every live link
+    invites: int  # the sender's roll call waits for the receiver
+    received: int  # the receiver's latest report that the sender holds
+    number: int  # of the report in `total`, or of the receiver's report that is in that tally
+    total: bytes | None  # upward a subtree's sum, downward the tally
 
 
 @dataclass(slots=True)
@@ -69,12 +93,24 @@ class Message:
     report: bytes | None = None
     missing: bytes | None = None
     result: bytes | None = None
+    # The additions, which are sent if this is set.
+    extended: bool = False
+    seen_epoch: int = 0  # the newest proven result that the sender has seen
+    seen_number: int = 0
+    hold: int = 0  # why the sender holds this link out (link.py)
+    trial: int = 0  # pad the reply (trial.py)
+    padding: bytes | None = None
+    earlier: Earlier | None = None
+    sums: Sums | None = None
 
 
 _NAMES = tuple(field.name for field in fields(Message))
-_values = attrgetter(*_NAMES)
-_LENGTH = 2 + len(_NAMES)
-_FIRST_BYTES = 2 + _NAMES.index("flow")
+_FIRST_RELEASE = _NAMES[: _NAMES.index("extended")]
+_values = attrgetter(*_FIRST_RELEASE)
+_additions = attrgetter(*_NAMES[len(_FIRST_RELEASE) + 1 :])
+_NUMBERS = _NAMES.index("flow")
+_LENGTH = 2 + len(_FIRST_RELEASE)
+_MOST_HOLDS = 2
 _NUMBER_TYPES = frozenset({int, bool})
 _BYTES_TYPES = frozenset({bytes, type(None)})
 _WIRE_INT = np.dtype("<i8")
@@ -82,8 +118,17 @@ _WIRE_INT = np.dtype("<i8")
 
 def encode(message: Message, plan: Plan) -> bytes:
     message.members = plan.members_digest
-    body: bytes = msgpack.packb((PROTOCOL_VERSION, plan.cluster_digest, *_values(message)))
+    parts = (PROTOCOL_VERSION, plan.cluster_digest, *_values(message))
+    body: bytes = msgpack.packb((*parts, _additions(message)) if message.extended else parts)
     return body
+
+
+def pad(message: Message, body: bytes, size: int, plan: Plan) -> bytes:
+    """The encoded message `body`, made at least `size` bytes long."""
+    if size <= len(body):
+        return body
+    message.padding = bytes(size - len(body) - 1)
+    return encode(message, plan)
 
 
 def decode(body: bytes, plan: Plan) -> Message:
@@ -95,18 +140,12 @@ def decode(body: bytes, plan: Plan) -> Message:
         raise Refused("malformed", "the message has no protocol version")
     if parts[0] != PROTOCOL_VERSION:
         raise Refused("version", f"protocol version {parts[0]} is not {PROTOCOL_VERSION}")
-    numbers = parts[2:_FIRST_BYTES]
-    if (
-        len(parts) < _LENGTH
-        or not _NUMBER_TYPES.issuperset(map(type, numbers))
-        or not _BYTES_TYPES.issuperset(map(type, parts[_FIRST_BYTES:_LENGTH]))
-        or min(numbers) < 0
-        or max(numbers) >> NUMBER_BITS
-    ):
-        raise Refused("malformed", "the message has missing or ill-typed fields")
+    values = _checked(parts[2:], _NUMBERS, len(_FIRST_RELEASE))
     if parts[1] != plan.cluster_digest:
         raise Refused("cluster", "the two nodes differ in items, rules, algorithm or stop_at")
-    message = Message(*parts[2:_LENGTH])
+    message = Message(*values)
+    if len(parts) > _LENGTH and type(parts[_LENGTH]) is list:
+        _read_additions(parts[_LENGTH], message)
     if message.kind > AVERAGED or not message.boot or message.overlap > MAX_DEGREE:
         raise Refused("malformed", "a number in the message is out of range")
     _check_vectors(message, plan)
@@ -128,10 +167,35 @@ def typical_exchange_bytes(plan: Plan) -> int:
     """Request and reply while averaging: an offer, a flow, and half the time a second flow."""
     largest = 2**NUMBER_BITS - 1
     ids = ("boot", "to_boot", "writer", "salt")
-    header = Message()
+    header = Message(extended=True)
     for name in ids:
         setattr(header, name, largest)
     return 2 * len(encode(header, plan)) + 20 * plan.width
+
+
+def _checked(values: Any, numbers: int, length: int) -> list[Any]:
+    """The first `length` values: so many numbers, and then byte strings or nils."""
+    if type(values) is list and len(values) >= length:
+        first = values[:numbers]
+        if (
+            _NUMBER_TYPES.issuperset(map(type, first))
+            and _BYTES_TYPES.issuperset(map(type, values[numbers:length]))
+            and min(first) >= 0
+            and not max(first) >> NUMBER_BITS
+        ):
+            return values[:length]
+    raise Refused("malformed", "the message has missing or ill-typed fields")
+
+
+def _read_additions(values: list[Any], message: Message) -> None:
+    message.extended = True
+    message.seen_epoch, message.seen_number, hold, message.trial, _ = _checked(values, 4, 5)
+    message.hold = min(hold, _MOST_HOLDS)
+    earlier, sums = [*values[5:7], None, None][:2]
+    if earlier is not None:
+        message.earlier = Earlier(*_checked(earlier, 5, 7))
+    if sums is not None:
+        message.sums = Sums(*_checked(sums, 4, 5))
 
 
 def _check_vectors(message: Message, plan: Plan) -> None:
@@ -153,13 +217,27 @@ def _is_in_range(flow: bytes) -> bool:
 
 
 def _check_proof(message: Message, plan: Plan) -> None:
-    listed = len(plan.members)
     roll = message.missing if message.audit else message.report
     if roll is not None:
-        bits = int.from_bytes(roll, "little")
-        present = listed - bits.bit_count() if message.audit else bits.bit_count()
-        if bits >> listed or not present or message.voters > present:
-            raise Refused("malformed", "the roll in the message does not fit the member list")
+        _check_roll(roll, bool(message.audit), message.voters, plan)
     for box in (message.result, message.report if message.audit else None):
-        if box is not None and len(box) != plan.box_bytes:
-            raise Refused("malformed", "a box in the message has the wrong length")
+        if box is not None:
+            _check_length(box, plan.box_bytes)
+    if earlier := message.earlier:
+        _check_length(earlier.box, plan.box_bytes)
+        _check_roll(earlier.missing, True, earlier.voters, plan)
+    if message.sums and message.sums.total is not None:
+        _check_length(message.sums.total, plan.election.size * plan.box_type.itemsize)
+
+
+def _check_roll(roll: bytes | None, of_missing: bool, voters: int, plan: Plan) -> None:
+    listed = len(plan.members)
+    bits = int.from_bytes(roll or b"", "little")
+    present = listed - bits.bit_count() if of_missing else bits.bit_count()
+    if roll is None or bits >> listed or not present or voters > present:
+        raise Refused("malformed", "the roll in the message does not fit the member list")
+
+
+def _check_length(box: bytes | None, length: int) -> None:
+    if box is None or len(box) != length:
+        raise Refused("malformed", "a box in the message has the wrong length")

@@ -3,8 +3,8 @@ from random import Random
 import numpy as np
 import pytest
 
+from lab.sim.faults import random_ballot
 from lab.sim.network import Weather
-from lab.sim.schedule import random_ballot
 from node.gossip.median import TOLERANCE
 from node.gossip.plan import ALGORITHMS, Timing
 from node.gossip.spectrum import Spectrum
@@ -59,13 +59,15 @@ def test_momentum_needs_fewer_exchanges_on_a_ring(loss):
     assert 1.5 * exchanges("accelerated") < exchanges("pairwise")
 
 
-def test_momentum_that_diverges_falls_back_and_still_settles():
-    story = Story(plan_for(complete("abcdef"), algorithm="accelerated", omega=50.0, decay=1e-6))
+@pytest.mark.parametrize("seed", range(3))
+def test_momentum_that_diverges_or_creeps_falls_back_and_still_settles(seed):
+    plan = plan_for(complete("abcdef"), algorithm="accelerated", omega=50.0, decay=1e-6)
+    story = Story(plan, seed=seed)
     story.settle()
     assert story.events["fallback"] == 6
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", [name for name in ALGORITHMS if name != "tree"])
 @pytest.mark.parametrize("seed", range(3))
 def test_admm_converges_to_the_medians_without_settling(algorithm, seed):
     plan = plan_for(ring(8), ["footrule-admm"], algorithm)

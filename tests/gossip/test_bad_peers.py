@@ -23,7 +23,13 @@ def state_of(member):
         (
             member.averager.ledger.records,
             member.averager.ledger.estimate,
-            (vars(proof.roll), proof.roster, proof.result, member.revision, member.events),
+            (
+                vars(proof.roll),
+                proof.roster,
+                proof.count and proof.count.result,
+                member.revision,
+                member.events,
+            ),
             [(link.boot, link.alive_at, link.dropped) for link in member.links.values()],
         )
     )
@@ -155,7 +161,10 @@ def lie(rng, plan, wild):
     def tamper(sender, body):
         if sender.name != "e":
             return body
-        message = wire.Message(*msgpack.unpackb(body)[2:])
+        try:
+            message = wire.decode(body, sender.plan)
+        except Refused:  # its own numbers have run out of range
+            return body
         if message.offer is not None:
             reach = 2**63 if wild else 2**45
             offer = [rng.randrange(-reach, reach) for _ in range(plan.width)]

@@ -110,7 +110,7 @@ def test_a_one_way_link_is_dropped_at_both_ends_and_nobody_goes_missing():
     story = Story(plan_for(complete("abc")))
     story.blocked.add(("a", "b"))
     story.settle()
-    assert story.member("a").links["b"].state == story.member("b").links["a"].state == "dropped"
+    assert story.member("a").links["b"].dropped and story.member("b").links["a"].dropped
 
 
 def test_a_suspended_node_drops_nobody_when_it_wakes():
@@ -217,7 +217,7 @@ def test_a_host_that_keeps_an_old_file_goes_missing_until_it_reloads():
     assert (link.state, link.other_members) == ("dropped", True)
     story.reload("c", grown)
     story.settle()
-    assert not story.member("a").links["c"].other_members
+    assert not story.member("a").links["c"].status(story.now).other_members
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -286,5 +286,5 @@ def test_meeting_a_dropped_neighbour_with_another_list_starts_no_busy_loop():
     story.run(5)
     before = story.hosts["a"].calls
     story.run(5)
-    assert story.member("a").links["b"].other_members
+    assert story.member("a").links["b"].status(story.now).other_members
     assert story.hosts["a"].calls - before < 15

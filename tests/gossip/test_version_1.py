@@ -36,7 +36,7 @@ def test_a_digest_keeps_its_layout(rules, digest, box, vector):
 def test_a_message_keeps_its_bytes_and_may_grow_at_the_end():
     plan = plan_for(complete("ab"), ["borda"], stop_at="ranking")
     message = wire.Message(wire.NEWS, boot=2, sequence=3, offer=wire.to_bytes(plan.embed(BALLOT)))
-    assert list(wire.Message.__slots__) == FIELDS.split()
+    assert list(wire.Message.__slots__)[:30] == FIELDS.split()
     assert wire.encode(message, plan) == MESSAGE
     longer = msgpack.packb([*msgpack.unpackb(MESSAGE), 7, b"new"])
     assert wire.decode(longer, plan) == message

@@ -5,7 +5,8 @@ import re
 import pytest
 
 from lab.__main__ import main
-from lab.sim.explore import Budget, Explorer
+from lab.sim.explore import Budget
+from lab.sim.explore_audits import AuditExplorer
 from lab.sim.referee import Violation
 from lab.sim.schedule import Schedule, play_all
 from node.gossip.audit import Audit
@@ -20,8 +21,8 @@ def test_schedules_keep_the_guarantees(first):
     counts, failures = play_all(range(first, first + 100))
     assert failures == []
     assert counts["settled verdicts checked"] > 100
-    assert sum(name.startswith("schedules, ") for name in counts) == 3
-    assert sum(name.startswith("fault: ") for name in counts) == 13
+    assert sum(name.startswith("schedules, ") for name in counts) == 4
+    assert sum(name.startswith("fault: ") for name in counts) == 17
 
 
 def test_a_seed_replays_exactly():
@@ -50,7 +51,9 @@ def a_new_ballot_starts_no_epoch(patch):
 
 
 def a_restart_goes_unnoticed(patch):
-    patch.setattr(Neighborhood, "meet", lambda self, link, boot, now: link.bind(boot) and False)
+    patch.setattr(
+        Neighborhood, "meet", lambda self, link, message, now: link.bind(message.boot) and False
+    )
 
 
 def half_is_a_majority(patch):
@@ -84,11 +87,11 @@ def test_schedules_catch_a_planted_bug_and_name_its_seed(bug, monkeypatch, capsy
     [("line", Budget(moves=1, losses=0, drops=1)), ("triangle", Budget(0, 1, drops=1))],
 )
 def test_every_order_of_events_on_three_nodes_is_sound(graph, budget):
-    explored = Explorer(graph, budget, (4, 3, 2, 1)).run()
-    assert explored.states > 2000 and explored.audits > 50 and explored.trapped > 20
+    explored = AuditExplorer(graph, budget, (4, 3, 2, 1)).run()
+    assert explored.states > 2000 and explored.results > 50 and explored.trapped > 20
 
 
 def test_the_search_finds_a_vote_lost_to_a_restart_that_goes_unnoticed(monkeypatch):
     a_restart_goes_unnoticed(monkeypatch)
     with pytest.raises(Violation, match="b restarts"):
-        Explorer("line", Budget(moves=1, losses=0, drops=1), (4, 3, 2, 1)).run()
+        AuditExplorer("line", Budget(moves=1, losses=0, drops=1), (4, 3, 2, 1)).run()

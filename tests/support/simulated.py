@@ -2,9 +2,9 @@
 
 from random import Random
 
+from lab.sim.faults import random_ballot
 from lab.sim.network import Network
 from lab.sim.referee import Referee, check_report
-from lab.sim.schedule import random_ballot
 from node.gossip.plan import Plan, Timing, Tuning
 from node.ranking.election import Election
 
@@ -30,7 +30,7 @@ class Story(Network):
         super().__init__(timing, Random(seed))
         self.plan = plan
         if refereed:
-            self.on_change = Referee().observe
+            self.on_step = Referee().observe
         for name in plan.members:
             ballot = random_ballot(self.rng, len(ITEMS)) if ballots is None else ballots[name]
             self.start(name, plan, ballot)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Coroutine
 from typing import Any
 
-from node.gossip.member import Call, Member
+from node.gossip.member import Call, Event, Member
 from node.gossip.plan import Plan
 from node.gossip.wire import Refused
 from node.ranking.ballot import Ballot
@@ -17,6 +17,9 @@ from node.service.mesh.peers import CallFailed, Peers
 from node.service.mesh.rankings import Reports
 
 _PAUSE_AFTER_FAULT = 1.0
+# After this many like results in a row, each soon after the last, they are no longer news.
+_ROUTINE_RESULTS = 10
+_ROUTINE_SECONDS = 60.0
 
 
 class Driver:
@@ -28,6 +31,8 @@ class Driver:
         self._log = log
         self._born = time.monotonic()
         self._unsettled_since: float | None = self._born
+        self._last_result = ("", -math.inf)
+        self._like_results = 0
         self._revision = member.revision
         self._peers: Peers | None = None
         self._tasks: set[asyncio.Task[None]] = set()
@@ -159,8 +164,27 @@ class Driver:
             elif event.kind == "settled":
                 self._counters.settling_times.observe(self.unsettled_for)
                 self._unsettled_since = None
-            write = self._log.warning if event.warning else self._log.info
-            write(event.kind, event.text)
+            if self._is_routine(event):
+                self._log.debug(event.kind, event.text)
+            else:
+                (self._log.warning if event.warning else self._log.info)(event.kind, event.text)
+
+    def _is_routine(self, event: Event) -> bool:
+        """A busy fleet must not fill the log."""
+        if event.kind not in ("settled", "woke"):
+            return False
+        text, logged_at = self._last_result
+        now = time.monotonic()
+        if now - logged_at > _ROUTINE_SECONDS or (event.kind == "settled" and event.text != text):
+            self._like_results = 0
+        if event.kind == "settled":
+            self._last_result = (event.text, now)
+            self._like_results += 1
+            if self._like_results == _ROUTINE_RESULTS:
+                self._log.info(
+                    "busy", "results keep coming; logging them only if the counted nodes change"
+                )
+        return self._like_results >= _ROUTINE_RESULTS
 
     def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
         task = self._loop.create_task(work)

@@ -6,7 +6,7 @@ An audit is only put aside when it ends. Judging it waits until somebody asks.
 import asyncio
 import functools
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from node.gossip.plan import Plan
@@ -17,6 +17,7 @@ MOST_AUDITS = 100
 _FEWEST_AUDITS = 8
 _BUDGET_BYTES = 2 * 2**20
 _SLOW_RULE_AUDITS = 16
+_FIELDS = ("error_bound", "stability_radius", "settled", "voters", "winner_robust_to")
 
 
 @dataclass
@@ -28,9 +29,8 @@ class _Entry:
     def judge(self, rule: str) -> None:
         if rule not in self.points:
             report = self.standing.report(rule)
-            self.points[rule] = {"time": round(self.time, 3)} | {
-                key: report[key] for key in ("error_bound", "stability_radius", "settled")
-            }
+            point = {"time": round(self.time, 3), "winner": next(iter(report["ranking"]), None)}
+            self.points[rule] = point | {key: report[key] for key in _FIELDS}
 
 
 class History:
@@ -43,7 +43,7 @@ class History:
 
     def record(self, uptime: float, standing: Standing) -> None:
         if standing.result is not None:
-            self._entries.append(_Entry(uptime, standing))
+            self._entries.append(_Entry(uptime, replace(standing, outdated=False)))
 
     async def points(self, rule: str, reports: Reports) -> list[dict[str, Any]]:
         slow = self.plan.election.is_slow(rule)

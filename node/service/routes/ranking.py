@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import math
 from collections.abc import Iterator
-from typing import cast
 
 from aiohttp import web
 
@@ -62,7 +61,7 @@ class RankingRoutes:
         try:
             # A reload that takes the rule away ends the stream.
             with (
-                cast(Connection, request.protocol).hold(),
+                Connection.of(request).hold(),
                 contextlib.suppress(Rejection, ConnectionError),
             ):
                 await response.prepare(request)
@@ -107,7 +106,7 @@ def waiting(request: web.Request, counters: Counters) -> Iterator[None]:
         raise Rejection(503, text, "waiting", _RETRY)
     counters.waiting_requests += 1
     try:
-        with cast(Connection, request.protocol).hold():
+        with Connection.of(request).hold():
             yield
     finally:
         counters.waiting_requests -= 1

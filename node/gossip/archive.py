@@ -1,0 +1,125 @@
+"""The newest proven result: keeping it, passing it on, and knowing which ballot it includes.
+
+The next epoch overtakes a result on its way down the tree, and a node that has just started
+has none. So a result of an earlier epoch rides on any message to a neighbour that lacks it.
+
+Invariant: `newest` never goes back.
+
+Epoch numbers alone cannot show that, because they begin again when most nodes restart. So a
+node takes a result from a neighbour only if it has none, or took part in that very epoch.
+
+The stage rises whenever this node's ballot or epoch changes. A result notes the stage of the
+node's own part in it, and is current while that is still the stage.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from node.gossip.audit import Result
+from node.gossip.link import Link
+from node.gossip.plan import Plan
+from node.gossip.rollcall import EpochId, Roster, pack_bits
+from node.gossip.wire import Earlier, Message
+
+
+@dataclass(frozen=True, eq=False)
+class Count:
+    """A result, with all that it takes to read it after its epoch and topology have gone."""
+
+    plan: Plan
+    epoch: EpochId
+    roster: Roster
+    result: Result
+    stage: int  # 0 if this process had no part in it
+    reports: dict[str, dict[str, Any]] = field(default_factory=dict)  # by rule, once judged
+
+    @property
+    def is_valid(self) -> bool:
+        majority = self.roster.is_majority(self.plan)
+        return majority and self.result.bounds(self.plan, self.roster.voters) is not None
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """Somebody waits for a result that includes the ballot as it is now."""
+
+    stage: int
+    known: Count | None
+
+
+class Archive:
+    def __init__(self) -> None:
+        self.stage = 1
+        self.newest: Count | None = None
+        self.ended_at: float | None = None  # when it stopped being current
+        self.reset_epochs()
+
+    def reset_epochs(self) -> None:
+        """Their numbers begin again at a reload."""
+        self._seen = (0, 0)
+        self._part: tuple[EpochId, int] | None = None
+
+    def next_stage(self, now: float) -> None:
+        self.stage += 1
+        self._end(now)
+
+    def take_part(self, epoch: EpochId, stage: int) -> None:
+        self._part = (epoch, stage)
+
+    def keep(self, count: Count, now: float) -> None:
+        """A final result of this node's own epoch."""
+        self._end(now)
+        if count.is_valid:
+            self.newest, self._seen = count, (count.epoch[0], count.result.number)
+            self.ended_at = None if count.stage == self.stage else now
+
+    def ticket(self) -> Ticket:
+        return Ticket(self.stage, self.newest)
+
+    def redeem(self, ticket: Ticket) -> Count | None:
+        count = self.newest
+        is_new = count is not None and count is not ticket.known and count.stage >= ticket.stage
+        return count if is_new else None
+
+    def hear(self, link: Link, message: Message, plan: Plan, now: float) -> None:
+        """The sender must have the same member list."""
+        if message.extended:
+            link.their_seen = (message.seen_epoch, message.seen_number)
+        earlier = message.earlier
+        if earlier is None or (earlier.epoch, earlier.number) <= self._seen:
+            return
+        self._seen = (earlier.epoch, earlier.number)
+        epoch = (earlier.epoch, earlier.salt)
+        stage = self._part[1] if self._part and self._part[0] == epoch else 0
+        result = Result(earlier.number, np.frombuffer(earlier.box, plan.box_type), final=True)
+        roster = Roster.read(earlier.missing, earlier.voters, plan)
+        count = Count(plan, epoch, roster, result, stage)
+        if (stage or self.newest is None) and count.is_valid:
+            self.newest, self.ended_at = count, now - earlier.age_ms / 1000
+
+    def tell(self, link: Link, message: Message, plan: Plan, now: float) -> None:
+        """Call once the message has its epoch."""
+        message.seen_epoch, message.seen_number = self._seen
+        count = self.newest
+        if (
+            count is not None
+            and self.ended_at is not None
+            and link.their_seen is not None
+            and link.their_seen < (count.epoch[0], count.result.number)
+            and count.epoch < (message.epoch, message.salt)
+            and count.plan.counts_like(plan)
+        ):
+            message.earlier = Earlier(
+                *count.epoch,
+                count.result.number,
+                min(int(1000 * (now - self.ended_at)), 2**53),
+                count.roster.voters,
+                pack_bits(count.roster.missing),
+                count.result.box.tobytes(),
+            )
+
+    def _end(self, now: float) -> None:
+        if self.ended_at is None:
+            self.ended_at = now
