@@ -60,6 +60,7 @@ class QuantityError(InputError):
     def __init__(self, text: str, cause: str) -> None:
         super().__init__(f"{quoted(text)} {cause}")
         self.text = text
+        self.cause = cause
 
 
 def unit_of(text: str) -> str | None:

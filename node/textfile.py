@@ -58,6 +58,10 @@ def error_at(source: str, line: int | None, cause: str) -> InputError:
 
 
 def read_text(path: str | PathLike[str]) -> str:
+    return decode_text(read_bytes(path), str(path))
+
+
+def read_bytes(path: str | PathLike[str]) -> bytes:
     source = str(path)
     try:
         with Path(path).open("rb") as file:
@@ -66,7 +70,7 @@ def read_text(path: str | PathLike[str]) -> str:
         raise error_at(source, None, f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise error_at(source, None, f"is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-    return decode_text(data, source)
+    return data
 
 
 def decode_text(data: bytes, source: str) -> str:
@@ -77,11 +81,12 @@ def decode_text(data: bytes, source: str) -> str:
     if "\0" in text:
         line = _line_of(text, text.index("\0"))
         raise error_at(source, line, "holds a NUL byte, so it is not text; save it as UTF-8")
-    text = _NO_BREAK_SPACE.sub(" ", _INVISIBLE.sub("", text))
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _NO_BREAK_SPACE.sub(" ", _INVISIBLE.sub("", text)))
     # Text copied from a Markdown page brings the fence of its code block along.
     if fenced := _FENCED.fullmatch(text):
         text = fenced[1] + fenced[2]
-    return unicodedata.normalize("NFC", text)
+    return text
 
 
 def content_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -163,7 +168,7 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def _unix_lines(text: str) -> str:
     # "\r\r\n" is what a CSV writer leaves on Windows in a file opened in text mode.
-    return re.sub(r"\r\r?\n|\r", "\n", text)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _line_of(text: str, offset: int) -> int:

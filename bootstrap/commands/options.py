@@ -1,19 +1,23 @@
 """Argument types and options that more than one command takes."""
 
+from __future__ import annotations
+
 import argparse
 import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from bootstrap.files.ballots import Profile, load_profile
-from bootstrap.files.ballots.reading import Reading
+from bootstrap.files.reading import LAYOUTS, Reading
 from bootstrap.planning.graphs import GRAPHS
 from bootstrap.terminal import note
 from node.errors import InputError
 from node.ranking.names import did_you_mean
+
+if TYPE_CHECKING:
+    from bootstrap.files.ballots import Profile
 
 # Spelt out, since the catalog of rules loads numpy and --help should be quick.
 RULE_NAMES = (
@@ -22,18 +26,6 @@ RULE_NAMES = (
 )
 RULES_HELP = f"one or more of {', '.join(RULE_NAMES)}; or all"
 BALLOTS_HELP = "a CSV or .xlsx table, ballot text, PrefLib, BLT, ABIF or Condorcet file"
-LAYOUTS = (
-    "ranks",
-    "choices",
-    "ballots",
-    "long",
-    "transposed",
-    "text",
-    "preflib",
-    "blt",
-    "abif",
-    "condorcet",
-)
 
 
 def above_zero(text: str, what: str = "a number") -> float:
@@ -78,7 +70,7 @@ def rule_names(text: str) -> list[str]:
     return [rule.strip() for rule in text.split(",") if rule.strip()]
 
 
-def add_graph_and_rules(parser: "argparse._ActionsContainer") -> None:
+def add_graph_and_rules(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--graph", metavar="G", help=f"{', '.join(GRAPHS)} (default: {GRAPHS[0]})")
     parser.add_argument(
         "--rules",
@@ -140,16 +132,19 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def reading_options_given(arguments: argparse.Namespace) -> list[str]:
     """Their flags, for a command to refuse when it has no ballot file to read."""
-    names = (field.name for field in fields(Reading))
-    return [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name)]
+    return _reading(arguments).flags
 
 
 def read_profile(
     path: str | Path, arguments: argparse.Namespace, items: Sequence[str] | None
 ) -> Profile:
     """Read as the options say, tell the user how it went, and take the sample of --nodes."""
+    from bootstrap.files.ballots import load_profile
+
+    nodes = getattr(arguments, "nodes", None)
+    return load_profile(path, items, nodes, arguments.seed or 0, _reading(arguments))
+
+
+def _reading(arguments: argparse.Namespace) -> Reading:
     given = {field.name: getattr(arguments, field.name) for field in fields(Reading)}
-    reading = Reading(**given | {"drop": tuple(arguments.drop or ())})
-    return load_profile(
-        path, items, getattr(arguments, "nodes", None), arguments.seed or 0, reading
-    )
+    return Reading(**given | {"drop": tuple(arguments.drop or ())})

@@ -4,8 +4,16 @@ import argparse
 import json
 
 from bootstrap.commands import Subparsers
-from bootstrap.commands.options import positive
-from bootstrap.files.items import ITEMS_HELP
+from bootstrap.commands.options import (
+    BALLOTS_HELP,
+    RULES_HELP,
+    add_reading_options,
+    note_tie_break,
+    positive,
+    read_profile,
+    rule_names,
+)
+from bootstrap.files.items import ITEMS_HELP, read_items
 from bootstrap.terminal import print_ranking
 
 EXAMPLES = """\
@@ -13,6 +21,8 @@ examples:
   rankmesh tally votes.csv
   rankmesh tally election.soi --rule schulze --json
   rankmesh tally ballots.txt --items ch1,ch6,ch11 --rule all
+  rankmesh tally latency.csv --best lowest
+  rankmesh tally survey.xlsx --question venue --drop Pier
 """
 
 
@@ -25,13 +35,13 @@ def register(subparsers: Subparsers) -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.set_defaults(run=run)
-    parser.add_argument("file", metavar="FILE", help="CSV, PrefLib or ballot text")
+    parser.add_argument("file", metavar="FILE", help=BALLOTS_HELP)
     parser.add_argument(
         "--rule",
         type=rule_names,
         default="borda",
         metavar="R",
-        help="a rule, several as a,b or all (default: borda)",
+        help=f"{RULES_HELP} (default: borda)",
     )
     parser.add_argument("--items", metavar="LIST", help=ITEMS_HELP)
     parser.add_argument("--json", action="store_true", help="print JSON, one line for each rule")
@@ -47,19 +57,15 @@ def register(subparsers: Subparsers) -> None:
         metavar="R",
         help="the rule whose ranking local-kemeny improves (default: borda)",
     )
-
-
-def rule_names(text: str) -> list[str]:
-    return [rule.strip() for rule in text.split(",") if rule.strip()]
+    add_reading_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bootstrap.files.ballots import load_profile
-    from bootstrap.files.items import read_items
     from node.ranking.election import Election
 
-    items = read_items(arguments.items)
-    profile = load_profile(arguments.file, items, arguments.nodes, arguments.seed)
+    # A misspelt rule should not wait for a long file.
+    Election(["any"], arguments.rule, arguments.local_kemeny_start)
+    profile = read_profile(arguments.file, arguments, read_items(arguments.items))
     election = Election(profile.items, arguments.rule, arguments.local_kemeny_start)
     for position, rule in enumerate(election.rules):
         report = election.fields(rule, election.count(rule, profile.ballots))
@@ -69,4 +75,5 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             print(end="\n" if position else "")
             print_ranking(report)
+        note_tie_break(report)
     return 0

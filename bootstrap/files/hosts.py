@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from os import PathLike
 from statistics import mode
 
-from bootstrap.files.ballots.cells import voter_priority, words
 from bootstrap.files.csvrows import Row, read_rows
+from bootstrap.files.headings import voter_priority, words
 from bootstrap.files.ids import safe_id, safe_ids
 from node.address import DEFAULT_PORT, Address, parse_url
 from node.errors import InputError

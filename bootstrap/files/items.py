@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from bootstrap.files.ballots.cells import ITEM_HEADINGS, words
 from bootstrap.files.csvrows import read_rows
+from bootstrap.files.headings import ITEM_HEADINGS, words
 from bootstrap.terminal import note
 from node.errors import InputError
 from node.ranking.names import quoted

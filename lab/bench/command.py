@@ -14,6 +14,7 @@ PARTS = {
     "cluster": "time for --ballots to settle over HTTP, and again after a change",
     "daemon": "one daemon's memory, idle load and /ranking throughput",
     "scale": "growth with nodes and items, simulated, against flooding",
+    "reading": "CPU and memory for `rankmesh tally` on a million rows, against csv.reader",
     "crowd": "all of --large over HTTP; needs gigabytes, so it runs only when named",
 }
 
@@ -48,7 +49,7 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
 
 def run(arguments: argparse.Namespace) -> int:
     from bootstrap.files.ballots import Profile, read_ballots
-    from lab.bench import cost, crowd, daemon, exchanges, scale
+    from lab.bench import cost, crowd, daemon, exchanges, reading, scale
     from lab.bench.figure import HEADERS, Figure, Setup, made_up
 
     def ballots(path: Path | None, voters: int, items: int) -> Profile:
@@ -69,6 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
         "cluster": crowd.run,
         "daemon": daemon.run,
         "scale": scale.run,
+        "reading": reading.run,
         "crowd": crowd.run_large,
     }
     election, large = ballots(arguments.ballots, 504, 7), ballots(arguments.large, 5000, 10)

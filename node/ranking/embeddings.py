@@ -2,8 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -17,12 +19,15 @@ Whole = NDArray[Any]
 
 @dataclass(frozen=True)
 class Positions:
-    """Where one ballot puts each item. Unranked items form one last tier."""
+    """Where one ballot puts each item, or a row for each of many ballots.
+
+    Unranked items form one last tier.
+    """
 
     # 2·(rank − 1), which is whole even for the middle of a tier.
     half_steps: NDArray[np.int64]
     places: NDArray[np.int64]
-    ranked: int
+    ranked: int | NDArray[np.int64]
 
     @classmethod
     def of(cls, ballot: Ballot, items: int) -> Self:
@@ -38,6 +43,25 @@ class Positions:
             above = place
         return cls(np.array(half_steps, np.int64), np.array(places, np.int64), ranked)
 
+    @classmethod
+    def of_many(cls, ballots: Sequence[Ballot], items: int) -> Self:
+        """The same as `of` for each, several times faster."""
+        tiers = list(chain.from_iterable(ballots))
+        sizes = np.fromiter(map(len, tiers), np.int64, len(tiers))
+        ends = np.fromiter(map(len, ballots), np.int64, len(ballots)).cumsum()
+        # Counted through all the ballots: the items before each tier, and before each ballot.
+        before_tier = np.append(0, sizes.cumsum())
+        before_ballot = before_tier[np.append(0, ends)]
+        ranked = np.diff(before_ballot)
+        row = np.repeat(np.arange(len(ballots)), ranked)
+        item = np.fromiter(chain.from_iterable(tiers), np.int64, len(row))
+        place = np.repeat(before_tier[1:], sizes) - before_ballot[row]
+        half_steps = np.repeat(ranked[:, None] + items - 1, items, axis=1)
+        half_steps[row, item] = 2 * place - np.repeat(sizes, sizes) - 1
+        places = np.full_like(half_steps, items)
+        places[row, item] = place
+        return cls(half_steps, places, ranked[:, None])
+
 
 @dataclass(frozen=True)
 class Embedding(ABC):
@@ -47,7 +71,7 @@ class Embedding(ABC):
 
     @abstractmethod
     def embed(self, positions: Positions) -> Whole:
-        """`length` whole numbers from 0 to `largest`."""
+        """`length` whole numbers from 0 to `largest`, for each ballot."""
 
     @property
     def length(self) -> int:
@@ -102,12 +126,10 @@ class NormalizedRanks(Embedding):
         return self.denominator != _common_denominator(self.items)
 
     def embed(self, positions: Positions) -> Whole:
-        ranked = positions.ranked
-        values = [
-            (steps * self.unit + ranked) // (2 * ranked) if steps < 2 * ranked else self.unit
-            for steps in positions.half_steps.tolist()
-        ]
-        return np.array(values, dtype=object)
+        steps, ranked = positions.half_steps.astype(object), np.array(positions.ranked, object)
+        values = (steps * self.unit + ranked) // np.maximum(2 * ranked, 1)
+        values[steps >= 2 * ranked] = self.unit
+        return np.asarray(values)
 
 
 @lru_cache(maxsize=8)
@@ -135,7 +157,8 @@ class Pairs(Embedding):
 
     def embed(self, positions: Positions) -> Whole:
         first, second = _pair_indexes(self.items)
-        return np.asarray(1 + np.sign(positions.places[second] - positions.places[first]))
+        places = positions.places
+        return np.asarray(1 + np.sign(places.take(second, -1) - places.take(first, -1)))
 
     def margins(self, low: Whole, high: Whole, voters: int) -> Whole:
         """The least that (voters for i over j) − (voters for j over i) can be, at [i, j].
@@ -182,8 +205,8 @@ class Cumulative(Embedding):
         return self.items * self.thresholds
 
     def embed(self, positions: Positions) -> Whole:
-        reached = self.values(positions)[:, None] <= np.arange(self.thresholds)
-        return reached.astype(np.int64).ravel()
+        reached = self.values(positions)[..., None] <= np.arange(self.thresholds)
+        return reached.astype(np.int64).reshape(*reached.shape[:-2], self.length)
 
     def rows(self, sums: Whole) -> Whole:
         return sums.reshape(self.items, self.thresholds)

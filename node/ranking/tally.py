@@ -12,6 +12,9 @@ from node.errors import InputError
 from node.ranking.ballot import Ballot
 from node.ranking.embeddings import Embedding, Positions, Whole
 
+# Ballots are embedded in batches that fit a processor's cache.
+_NUMBERS_AT_ONCE = 2**16
+
 
 @dataclass(frozen=True, slots=True)
 class Distance:
@@ -48,10 +51,13 @@ class Tally:
         if not repeats:
             raise InputError("there are no ballots to count")
         sums: dict[Embedding, Whole] = {}
-        for ballot, voters in repeats.items():
-            positions = Positions.of(ballot, embeddings[0].items)
+        different, voters = list(repeats), np.fromiter(repeats.values(), np.int64)
+        step = 1 + _NUMBERS_AT_ONCE // max(each.length + each.items for each in embeddings)
+        for start in range(0, len(different), step):
+            positions = Positions.of_many(different[start : start + step], embeddings[0].items)
             for embedding in embeddings:
-                sums[embedding] = sums.get(embedding, 0) + voters * embedding.embed(positions)
+                added = voters[start : start + step] @ embedding.embed(positions)
+                sums[embedding] = sums.get(embedding, 0) + added
         return cls(sums, repeats.total())
 
 

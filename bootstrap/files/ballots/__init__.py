@@ -1,31 +1,72 @@
-"""Files of many ballots: PrefLib, ballot text and CSV.
+"""Files of many ballots.
 
-Each reader turns text into a `Draft` that still holds names. `Draft.profile` then matches the
-names to items, in the same way for every format.
+Each format has one reader: a module whose `owns` says whether a file is in that format, and whose
+`read` turns it into `Votes`, which still hold names. `to_profile` then matches the names to items.
+A reader that cannot tell what a file means refuses it, and names the option that would settle it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from os import PathLike
-from pathlib import Path
+from typing import Any, Protocol
 
-from bootstrap.files.ballots.draft import Draft
-from bootstrap.files.ballots.lines import read_lines
-from bootstrap.files.ballots.preflib import looks_like_preflib, read_preflib
+from bootstrap.files.ballots import abif, blt, condorcet, preflib, tables, text, workbook
+from bootstrap.files.ballots.matching import to_profile
 from bootstrap.files.ballots.profile import Profile
-from bootstrap.files.ballots.reading import Reading
-from bootstrap.files.ballots.table import looks_like_table, read_table
-from node.textfile import error_at, read_text
+from bootstrap.files.ballots.source import MAX_LINES, Source, Track, untracked
+from bootstrap.files.ballots.votes import Votes
+from bootstrap.files.reading import TABLE_LAYOUTS, Reading
+from bootstrap.terminal import note, progress
+from node.textfile import decode_text, error_at, read_bytes
 
-__all__ = ["Profile", "load_profile", "parse_ballots", "read_ballots"]
+__all__ = ["Profile", "Reading", "load_profile", "parse_ballots", "read_ballots"]
 
 
-def read_ballots(path: str | PathLike[str], items: Sequence[str] | None = None) -> Profile:
+class _Reader(Protocol):
+    SUFFIXES: tuple[str, ...]
+
+    def owns(self, source: Source) -> bool: ...
+    def read(self, source: Source) -> Votes: ...
+
+
+# They are asked in this order. Ballot text owns whatever is left.
+_READERS: dict[str, _Reader] = {
+    "preflib": preflib,
+    "blt": blt,
+    "abif": abif,
+    "condorcet": condorcet,
+    "table": tables,
+    "text": text,
+}
+_NOT_BALLOTS = (".toml", ".json", ".yaml", ".yml", ".xml", ".html")
+_FOR_TABLES = ("--columns", "--question", "--count-column", "--best", "--decimal")
+_ROWS_WORTH_A_BAR = 50_000
+_ROWS_A_STEP = 5000
+_AS_IT_LOOKS = Reading()
+
+
+def read_ballots(
+    path: str | PathLike[str],
+    items: Sequence[str] | None = None,
+    reading: Reading = _AS_IT_LOOKS,
+    track: Track = untracked,
+) -> Profile:
     """With `items`, any other name is an error. Without, the file says what the items are."""
-    return parse_ballots(read_text(path), str(path), items)
+    name, data = str(path), read_bytes(path)
+    if workbook.owns(data):
+        source = Source(name, workbook.as_csv(data, name, reading, track), items, reading, track)
+        return to_profile(tables.read(source))
+    if reading.sheet:
+        raise error_at(name, None, "--sheet is for .xlsx workbooks, and this is none")
+    source = Source(name, decode_text(data, name), items, reading, track)
+    del data
+    return to_profile(_votes(source))
 
 
-def parse_ballots(text: str, source: str, items: Sequence[str] | None = None) -> Profile:
-    return _draft(text, source, items).profile(items)
+def parse_ballots(
+    text: str, source: str, items: Sequence[str] | None = None, reading: Reading = _AS_IT_LOOKS
+) -> Profile:
+    return to_profile(_votes(Source(source, text, items, reading)))
 
 
 def load_profile(
@@ -33,24 +74,48 @@ def load_profile(
     items: Sequence[str] | None = None,
     nodes: int | None = None,
     seed: int = 0,
-    reading: Reading | None = None,
+    reading: Reading = _AS_IT_LOOKS,
 ) -> Profile:
-    """`read_ballots` for a command: it says what was passed over, and takes the sample."""
-    from bootstrap.terminal import note
+    """`read_ballots` for a command: it says how the file was read, and takes the sample."""
+    with ExitStack() as bar:
 
-    profile = read_ballots(path, items)
-    for sentence in profile.notes:
+        def track(rows: Iterable[Any], total: int) -> Iterator[Any]:
+            bar.close()
+            advance = None
+            if total >= _ROWS_WORTH_A_BAR:
+                advance = bar.enter_context(progress(f"Reading {path}", total))
+            for done, row in enumerate(rows, 1):
+                if advance and not done % _ROWS_A_STEP:
+                    advance(_ROWS_A_STEP)
+                yield row
+
+        profile = read_ballots(path, items, reading, track)
+    if nodes is not None:
+        profile = profile.sample(nodes, seed)
+    for sentence in (*profile.notes, profile.summary):
         note(sentence)
-    return profile if nodes is None else profile.sample(nodes, seed)
+    return profile
 
 
-def _draft(text: str, source: str, items: Sequence[str] | None) -> Draft:
-    suffix = Path(source).suffix.lower()
-    if suffix in (".toml", ".json", ".yaml", ".yml", ".xml", ".html"):
-        cause = f"a {suffix} file is no ballot file; give CSV, PrefLib or one ballot a line"
-        raise error_at(source, None, cause)
-    if suffix in (".soc", ".soi", ".toc", ".toi") or looks_like_preflib(text):
-        return read_preflib(text, source)
-    if suffix in (".csv", ".tsv") or looks_like_table(text, items):
-        return read_table(text, source, items)
-    return read_lines(text, source, items)
+def _votes(source: Source) -> Votes:
+    if source.text.count("\n") > MAX_LINES:
+        raise source.too_large(MAX_LINES, "lines")
+    reader = _reader_of(source)
+    votes = reader.read(source)
+    if reader is not tables:
+        for flag in source.reading.flags:
+            if flag in _FOR_TABLES:
+                raise source.error(None, f"{flag} is for tables, and this is {votes.layout}")
+    return votes
+
+
+def _reader_of(source: Source) -> _Reader:
+    if layout := source.reading.layout:
+        return _READERS["table" if layout in TABLE_LAYOUTS else layout]
+    if source.suffix in _NOT_BALLOTS:
+        cause = f"a {source.suffix} file is no ballot file; give a table or one ballot a line"
+        raise source.error(None, cause)
+    readers = _READERS.values()
+    # Any text may be called .csv, so that extension leaves the other readers their say.
+    named = [each for each in readers if source.suffix in each.SUFFIXES]
+    return named[0] if named else next(each for each in readers if each.owns(source))

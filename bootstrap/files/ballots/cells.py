@@ -1,72 +1,30 @@
-"""What one heading or cell of a ballot table means."""
+"""What one cell of a ballot table holds: a blank, a rank, a measurement, a date or a name."""
 
 import re
 from functools import lru_cache
 
+from bootstrap.files.headings import place_of, words
+from node.quantity import read_quantities, unit_of
 from node.ranking.names import fold
 
-# Where several columns could name the voter, the earliest in this list does.
-VOTER_HEADINGS = (
-    *("voter", "voters", "node", "host", "hostname", "gateway", "device", "name", "full"),
-    *("user", "username", "respondent", "participant", "member", "judge", "who", "id", "ballot"),
-)
-BALLOT_HEADINGS = (
-    *("ballot", "ballots", "ranking", "rankings", "order", "vote", "choice", "choices"),
-    *("preference", "preferences"),
-)
-ITEM_HEADINGS = ("item", "items", "candidate", "candidates", "option", "options", "alternative")
-_COUNT = re.compile(
-    r"counts?|votes|weight|frequency|((number|num|no|nr)( of)?|of) (votes|voters|ballots)"
-    r"|(vote|voter|ballot) count"
-)
-_REMARK = re.compile(
-    r"|no|nr|row|index|unnamed 0|((start|completion|submit|submission) )?(date|time)( ?stamp)?"
-    r"|(submitted|created)( at| on)?|e ?mail( address)?|comments?|notes?|remarks?"
-)
-
-_ORDINALS = (
-    *("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth"),
-    *("tenth", "eleventh", "twelfth", "thirteenth", "fourteenth", "fifteenth", "sixteenth"),
-    *("seventeenth", "eighteenth", "nineteenth", "twentieth"),
-)
-_PLACE_WORD = r"(?:choice|preference|pref|rank|ranking|place|pick|position|priority)"
-_PLACE = re.compile(
-    rf"(?:your )?(?:{_PLACE_WORD} ?)?"
-    rf"(?:(?P<word>{'|'.join(_ORDINALS)})|(?P<number>[0-9]{{1,6}})(?:st|nd|rd|th)?)"
-    rf"(?: ?{_PLACE_WORD})?"
-)
 _NUMBER = re.compile(r"[#=]?([-+]?[0-9]{1,15}(?:[.,][0-9]{1,20})?(?:[eE]\+?[0-9]{1,2})?)\.?=?")
+_BEST = r"best|top|favou?rite|most|highest|first|beste?n?|meilleure?|mejor|migliore|melhor"
+_WORST = r"worst|bottom|least|lowest|last|schlechteste?n?|pire|peor|peggiore|pior"
+_RANK = r"#?(?P<rank>[0-9]{1,4})(?:st|nd|rd|th)?(?: choice)?"
+_LABELLED = (
+    re.compile(rf"{_RANK} ?\((?P<label>\D+)\)"),
+    re.compile(rf"{_RANK}(?: ?[-–—:=] |[:=]|\. )(?P<label>[^\W\d]\D*)"),
+    re.compile(rf"{_RANK}[ -](?P<label>(?:{_BEST}|{_WORST})\b\D*)"),
+    re.compile(rf"(?P<label>(?:{_BEST}|{_WORST})\b\D*?) ?\({_RANK}\)"),
+)
 _NO_ANSWER = ("", "-", "--", "–", "—", "n/a", "#n/a")
-
-
-def words(heading: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", fold(heading)))
-
-
-def voter_priority(heading: str) -> int | None:
-    """`Voter`, `voter_id` and `Node name` all name the voter."""
-    plain = words(heading).removeprefix("your ")
-    stem = re.sub(r"(?<=.) ?(name|id)$| (no|number)$", "", plain)
-    if stem not in VOTER_HEADINGS or plain in ("full", "ballot"):
-        return None
-    return VOTER_HEADINGS.index(stem)
-
-
-def is_count(heading: str) -> bool:
-    """A column that says how many voters cast each row's ballot."""
-    return bool(_COUNT.fullmatch(words(heading)))
-
-
-def is_remark(heading: str) -> bool:
-    """A column that forms and spreadsheets add, and that says nothing about the vote."""
-    return bool(_REMARK.fullmatch(words(heading))) and (bool(words(heading)) or heading == "#")
-
-
-def place_of(text: str) -> int | None:
-    """2 for `Second choice`, `2nd`, `rank_2` or `2`."""
-    if not (place := _PLACE.fullmatch(words(text))):
-        return None
-    return _ORDINALS.index(place["word"]) + 1 if place["word"] else int(place["number"])
+_NO_VOTE = re.compile(
+    r"[$(\[]?(?:(?:under|over)[ -]?voted?|skipped|not ranked|keine (?:angabe|meinung)"
+    r"|no (?:opinion|preference|answer|response|selection)|sans (?:opinion|avis)|sin opinión)[)\]]?"
+    r"|\(blank\)"
+)
+_NO_NUMBER = ("na", "nan", "null", "none", "unranked", "timeout", "timed out", "unreachable")
+_DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?:[ T,].*)?")
 
 
 def is_number(cell: str) -> bool:
@@ -75,10 +33,51 @@ def is_number(cell: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def rank_of(cell: str) -> float | None:
-    """The number in a cell of ranks: `2`, `2.5`, `2,5`, `2nd` or `Second choice`."""
+    """The number in a cell of ranks: `2`, `2.5`, `2,5`, `2nd`, `Second choice` or `1 (best)`."""
     if number := _NUMBER.fullmatch(fold(cell)):
         return float(number[1].replace(",", "."))
+    if labelled := _labelled(cell):
+        return int(labelled["rank"])
     return None if words(cell).isdigit() else place_of(cell)
+
+
+def label_of(cell: str) -> str:
+    labelled = _labelled(cell)
+    return labelled["label"] if labelled else ""
+
+
+def end_named_by(label: str) -> str | None:
+    """Whether a label says "best" or "worst". `second best` says neither."""
+    if any((place_of(word) or 0) > 1 for word in label.split()):
+        return None
+    for end, pattern in (("worst", _WORST), ("best", _BEST)):
+        if re.search(rf"\b(?:{pattern})\b", label):
+            return end
+    return None
+
+
+def _labelled(cell: str) -> re.Match[str] | None:
+    return next(filter(None, (form.fullmatch(fold(cell)) for form in _LABELLED)), None)
+
+
+@lru_cache(maxsize=4096)
+def number_in(cell: str) -> float | None:
+    """A rank or a measurement, read by itself, which is near enough to judge a table's shape."""
+    if (rank := rank_of(cell)) is not None or unit_of(cell) is None:
+        return rank
+    try:
+        return read_quantities([cell])[cell]
+    except ValueError:
+        return None
+
+
+def is_date(cell: str) -> bool:
+    return bool(_DATE.fullmatch(cell))
+
+
+def is_no_vote(name: str) -> bool:
+    """What forms and voting machines write where nothing was chosen."""
+    return bool(_NO_VOTE.fullmatch(name.lower()))
 
 
 def is_blank(cell: str) -> bool:
@@ -86,5 +85,5 @@ def is_blank(cell: str) -> bool:
 
 
 def is_unranked(cell: str) -> bool:
-    """Among ranks, unlike among names, `NA` and `None` cannot be an item."""
-    return is_blank(cell) or cell.lower() in ("na", "nan", "null", "none", "unranked")
+    """Among numbers, unlike among names, `NA` and `None` cannot be an item."""
+    return is_blank(cell) or cell.lower() in _NO_NUMBER or is_no_vote(cell)

@@ -7,8 +7,10 @@ download that was cut short is otherwise a valid, smaller election.
 import re
 from dataclasses import dataclass
 
-from bootstrap.files.ballots.draft import Draft, Vote
-from node.textfile import content_lines
+from bootstrap.files.ballots.source import Source
+from bootstrap.files.ballots.votes import Votes
+
+SUFFIXES: tuple[str, ...] = (".soc", ".soi", ".toc", ".toi")
 
 _NUMBER = "[0-9]{1,15}"
 # A spreadsheet pads short rows with separators, and may have swapped the commas for its own.
@@ -30,69 +32,62 @@ class _Declared:
     value: int
 
 
-def looks_like_preflib(text: str) -> bool:
-    if _has_headers(text):
+def owns(source: Source) -> bool:
+    if _has_headers(source):
         return True
-    lines = _data_lines(text)
-    if not lines or not re.fullmatch(_NUMBER, lines[0][1]):
+    lines = [bare for line in source.start if (bare := line.strip(_PADDING))]
+    if not lines or not re.fullmatch(_NUMBER, lines[0]):
         return False
-    totals = int(lines[0][1]) + 1
+    totals = int(lines[0]) + 1
     return 1 < totals < len(lines) and bool(
-        _OLD_NAME.fullmatch(lines[1][1]) and _OLD_TOTALS.fullmatch(lines[totals][1])
+        _OLD_NAME.fullmatch(lines[1]) and _OLD_TOTALS.fullmatch(lines[totals])
     )
 
 
-def read_preflib(text: str, source: str) -> Draft:
-    draft = Draft(source)
-    lines = _data_lines(text)
+def read(source: Source) -> Votes:
+    votes = Votes(source, "PrefLib orders")
+    lines = [(number, bare) for number, line in source.lines if (bare := line.strip(_PADDING))]
     while len(lines) > 1 and not re.match(r"[0-9{]", lines[0][1]):
         number, title = lines.pop(0)
-        draft.note(number, f'skipped the title "{title}"')
-    if _has_headers(text):
-        _read_current(draft, text, lines)
-    else:
-        _read_old(draft, lines)
-    return draft
+        source.note(number, f'skipped the title "{title}"')
+    (_read_current if _has_headers(source) else _read_old)(votes, lines)
+    return votes
 
 
-def _has_headers(text: str) -> bool:
-    return bool(re.search(r"(?mi)^[ \t\"]*# *(ALTERNATIVE NAME \d+|NUMBER ALTERNATIVES) *:", text))
+def _has_headers(source: Source) -> bool:
+    header = r"(?mi)^[ \t\"]*# *(ALTERNATIVE NAME \d+|NUMBER ALTERNATIVES) *:"
+    return "#" in source.text and bool(re.search(header, source.text))
 
 
-def _data_lines(text: str) -> list[tuple[int, str]]:
-    return [(n, bare) for n, line in content_lines(text) if (bare := line.strip(_PADDING))]
-
-
-def _read_current(draft: Draft, text: str, lines: list[tuple[int, str]]) -> None:
+def _read_current(votes: Votes, lines: list[tuple[int, str]]) -> None:
     names: dict[int, str] = {}
     totals: dict[str, _Declared] = {}
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(votes.source.text.split("\n"), 1):
         if not (header := _HEADER.fullmatch(line.strip(_PADDING))):
             continue
         value = header["value"].strip()
         if header["key"]:
-            _add_name(draft, names, number, int(header["key"]), value)
+            _add_name(votes, names, number, int(header["key"]), value)
         elif header["total"]:
             what = " ".join(header["total"].lower().split())
             if what in totals:
                 cause = f"the number of {what} is declared again; a file holds one election"
-                raise draft.error(number, cause)
+                raise votes.source.error(number, cause)
             if not re.fullmatch(_NUMBER, value):
-                raise draft.error(number, f'the number of {what} is "{value}", not a whole number')
+                raise votes.source.error(
+                    number, f'the number of {what} is "{value}", not a whole number'
+                )
             totals[what] = _Declared(number, int(value))
         elif value.lower() in ("cat", "wmd"):
             cause = f"PrefLib's {value} files hold no rankings; use soc, soi, toc or toi"
-            raise draft.error(number, cause)
-    _check(draft, totals.get("alternatives"), len(names), "alternatives")
-    for number, line in lines:
-        if not (order := re.fullmatch(rf"({_NUMBER})\s*:(.*)", line)):
-            raise draft.error(number, 'expected a count and an order, such as "3: 1,{2,4},3"')
-        _add_order(draft, names, number, int(order[1]), order[2])
-    _check(draft, totals.get("voters"), sum(vote.count for vote in draft.votes), "voters")
-    _check_orders(draft, totals.get("unique orders"))
+            raise votes.source.error(number, cause)
+    _check(votes, totals.get("alternatives"), len(names), "alternatives")
+    distinct = _add_orders(votes, names, lines, rf"({_NUMBER})\s*:(.*)", "3: 1,{2,4},3")
+    _check(votes, totals.get("voters"), sum(votes.counts), "voters")
+    _check_orders(votes, totals.get("unique orders"), distinct)
 
 
-def _read_old(draft: Draft, lines: list[tuple[int, str]]) -> None:
+def _read_old(votes: Votes, lines: list[tuple[int, str]]) -> None:
     if not lines:
         return
     first, declared = lines[0]
@@ -101,64 +96,77 @@ def _read_old(draft: Draft, lines: list[tuple[int, str]]) -> None:
             'not a PrefLib file: it has no "# ALTERNATIVE NAME" lines and does not start with '
             "the number of alternatives; ballot text goes in a .txt file, a table in a .csv file"
         )
-        raise draft.error(first, cause)
+        raise votes.source.error(first, cause)
     count = int(declared)
     names: dict[int, str] = {}
     for number, line in lines[1 : count + 1]:
         if _OLD_TOTALS.fullmatch(line):
             break
         if not (named := _OLD_NAME.fullmatch(line)):
-            raise draft.error(number, 'expected a number and a name, such as "1,Alice"')
-        _add_name(draft, names, number, int(named[1]), named[2])
-    _check(draft, _Declared(first, count), len(names), "alternatives")
+            raise votes.source.error(number, 'expected a number and a name, such as "1,Alice"')
+        _add_name(votes, names, number, int(named[1]), named[2])
+    _check(votes, _Declared(first, count), len(names), "alternatives")
     at, line = lines[count + 1] if len(lines) > count + 1 else (lines[-1][0], "")
     if not (totals := _OLD_TOTALS.fullmatch(line)):
         cause = f'expected "voters,sum of counts,distinct orders" after the {count} names'
-        raise draft.error(at, cause)
-    for number, line in lines[count + 2 :]:
-        if not (order := re.fullmatch(rf"({_NUMBER})(?:{_SEPARATOR}(.*))?", line)):
-            raise draft.error(number, 'expected a count and an order, such as "3,1,{2,4},3"')
-        _add_order(draft, names, number, int(order[1]), order[2] or "")
-    voters = sum(vote.count for vote in draft.votes)
-    _check(draft, _Declared(at, int(totals[2])), voters, "votes")
-    _check(draft, _Declared(at, int(totals[1])), voters, "voters")
-    _check_orders(draft, _Declared(at, int(totals[3])))
+        raise votes.source.error(at, cause)
+    form = rf"({_NUMBER})(?:{_SEPARATOR}(.*))?"
+    distinct = _add_orders(votes, names, lines[count + 2 :], form, "3,1,{2,4},3")
+    voters = sum(votes.counts)
+    _check(votes, _Declared(at, int(totals[2])), voters, "votes")
+    _check(votes, _Declared(at, int(totals[1])), voters, "voters")
+    _check_orders(votes, _Declared(at, int(totals[3])), distinct)
 
 
-def _add_name(draft: Draft, names: dict[int, str], line: int, key: int, name: str) -> None:
+def _add_name(votes: Votes, names: dict[int, str], line: int, key: int, name: str) -> None:
     if key in names:
-        raise draft.error(line, f"alternative {key} is named twice")
+        raise votes.source.error(line, f"alternative {key} is named twice")
     if quoted := re.fullmatch(r'"((?:[^"]|"")*)"', name):
         name = quoted[1].replace('""', '"').strip()
     names[key] = name
-    draft.declare(line, name)
+    votes.declare(line, name)
 
 
-def _add_order(draft: Draft, names: dict[int, str], line: int, count: int, order: str) -> None:
+def _add_orders(
+    votes: Votes, names: dict[int, str], lines: list[tuple[int, str]], form: str, example: str
+) -> int:
+    """Returns how many different orders there are."""
+    distinct = set()
+    for number, line in votes.source.track(lines, len(lines)):
+        if not (order := re.fullmatch(form, line)):
+            raise votes.source.error(number, f'expected a count and an order, such as "{example}"')
+        tiers = _tiers(votes, names, number, order[2] or "")
+        votes.add(number, tiers, count=int(order[1]))
+        distinct.add(hash(tuple(map(frozenset, tiers))))
+    return len(distinct)
+
+
+def _tiers(votes: Votes, names: dict[int, str], line: int, order: str) -> list[list[str]]:
     tiers = []
     for tier in _TIER.findall(order):
         if tier in ("{", "}"):
-            raise draft.error(line, f'the brace "{tier}" has no partner')
+            raise votes.source.error(line, f'the brace "{tier}" has no partner')
         keys = re.findall(r"[^\s,;{}]+", tier)
         for key in keys:
             if not re.fullmatch(_NUMBER, key) or int(key) not in names:
-                raise draft.error(line, f'unknown alternative "{key}": the header does not name it')
+                raise votes.source.error(
+                    line, f'unknown alternative "{key}": the header does not name it'
+                )
         if keys:
             tiers.append([names[int(key)] for key in keys])
-    draft.votes.append(Vote(line, tiers, count=count))
+    return tiers
 
 
-def _check_orders(draft: Draft, declared: _Declared | None) -> None:
+def _check_orders(votes: Votes, declared: _Declared | None, distinct: int) -> None:
     # Some published files list one order on two lines, and count it once or twice.
-    distinct = {tuple(map(frozenset, vote.tiers)) for vote in draft.votes}
-    if declared and declared.value != len(distinct):
-        _check(draft, declared, len(draft.votes), "distinct orders")
+    if declared and declared.value != distinct:
+        _check(votes, declared, len(votes.lines), "distinct orders")
 
 
-def _check(draft: Draft, declared: _Declared | None, found: int, what: str) -> None:
+def _check(votes: Votes, declared: _Declared | None, found: int, what: str) -> None:
     if declared and declared.value != found:
         cause = (
             f"the file declares {declared.value} {what} but holds {found}; "
             "if it was edited and not cut short, correct this line"
         )
-        raise draft.error(declared.line, cause)
+        raise votes.source.error(declared.line, cause)

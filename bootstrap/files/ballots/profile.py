@@ -17,6 +17,8 @@ class Profile:
     abstainers: tuple[str, ...] = ()
     # What the reader passed over or assumed. Whoever reads a file shows these to the user.
     notes: tuple[str, ...] = field(default=(), compare=False)
+    # How the file was read, in one line: the layout, the voters, the items and what was left out.
+    summary: str = field(default="", compare=False)
 
     def sample(self, count: int, seed: int) -> "Profile":
         """`count` of the ballots, drawn without replacement and kept in file order."""

@@ -59,7 +59,10 @@ def test_a_table_goes_to_stdout_and_notes_to_stderr(command, save):
         "   =1  a     1.500",
     ]
     assert "Ranking by copeland" in finished.stdout
-    assert finished.stderr == 'f.csv, line 1: ignored the column "comment"\n'
+    assert finished.stderr == (
+        'Read f.csv as a column for each item, holding ranks: 2 voters, 2 items ("b", "a"); '
+        'left out the column "comment".\n'
+    )
 
 
 def test_control_characters_do_not_reach_the_terminal(command, save):

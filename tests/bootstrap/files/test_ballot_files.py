@@ -6,21 +6,8 @@ import pytest
 
 from bootstrap.files.ballots import parse_ballots, read_ballots
 from node.errors import InputError
-from node.ranking.ballot import format_ballot
+from tests.bootstrap.files.reading import read, refused, spelled
 from tests.bootstrap.samples import FILES
-
-
-def read(source, rows, items=None):
-    """`rows` has " / " for a line end."""
-    return parse_ballots(rows.replace(" / ", "\n") + "\n", source, items)
-
-
-def spelled(profile):
-    return " / ".join(format_ballot(ballot, profile.items) for ballot in profile.ballots)
-
-
-def refused(message):
-    return pytest.raises(InputError, match=re.escape(message))
 
 
 @pytest.mark.parametrize(
@@ -54,11 +41,10 @@ def test_tables(rows, ballots):
 @pytest.mark.parametrize(
     ("rows", "note"),
     [
-        ("voter,a,b,comment / x,1,2,hello", 'line 1: ignored the column "comment"'),
         ("voter,a,b / x,1,2 / y,,", 'line 3: "y" ranks nothing and is not counted'),
         ("voter,a,b / x,1,2 / # y,2,1", "line 3: skipped this row as a comment"),
-        ("voter,a,b / x,90,20 / y,10,80", 'line 2: column "a" holds 90, with only 2 items'),
-        ("Wer;Erste;Zweite / x;a;b / y;b;c / z;c;a", "line 1: took this row as the header"),
+        ("voter,a,b / x,90,20 / y,10,80", "line 1: read the numbers as ranks, so the lowest"),
+        ("Kto;Pierwszy;Drugi / x;a;b / y;b;c / z;c;a", "line 1: took this row as the header"),
         ("Site,a,b / x,1,2 / y,2,1", 'line 1: took the column "Site" as the voters\' names'),
         ("first,second / pie,soup / soup,pie / suop,pie", 'line 4: "suop" is on no other ballot'),
     ],
@@ -82,11 +68,11 @@ def test_nothing_is_passed_over_or_assumed_in_silence(rows, note):
         ("voter,a,b", "line 1: the table has a header but no ballots"),
         ("count,first,second / 1.5,a,b", 'line 2: column "count" holds "1.5"'),
         ("count,first,second / 999999999999,a,b", "line 2: the file has more than 10,000,000"),
-        ("voter,item,rank / x,a,1 / x,b,2", "line 1: each row here seems to be an item"),
+        ("item,Ann,Bob / a,1,2 / b,2,1", "line 1: each row here seems to be an item"),
         ("band,Ann,Bob / x,1,3 / y,2,1 / z,3,2", "line 1: each column ranks the rows"),
         ("voter,1,2,3 / x,1,2,3 / y,3,1,2", "line 1: the table is all numbers"),
         ("a,b,c / d,e,a / f,g,d", "line 1: this row may be a header or a ballot"),
-        ("3,a,b / 2,b,a / 2,c,a", "line 1: column 1 may hold voters, numbers of ballots"),
+        ("3,a,b / 2,b,a / 2,c,a", "line 1: column 1 may say how many voters cast each ballot"),
         ("voters,first,second / 3,a,b / 2,b,a", 'line 1: the column "voters" may name the voters'),
         ("Cost,Speed,Weight / 1,2,3 / 2,1,3", 'line 1: the column "Weight" may be an item'),
         ("voter,Go,C,Node / x,1,2,3 / y,2,1,3", 'line 1: the column "Node" may be an item'),
@@ -137,7 +123,7 @@ def test_ballot_text(rows, ballots):
         ("a > b # mine / b > a", 1, "put a comment on a line of its own"),
         ("a > b / b > a,", 2, "remove the punctuation"),
         ("1. a > b / 2. b > a", 1, "remove the list's numbers"),
-        ("a > b * 3 / b > a", 1, "repeat the line"),
+        ("a > b x3 / b > a", 1, "write a count on every line"),
         ("ann:a>b / bob:b>a", 1, 'write a voter as "name: "'),
         ("ann\ta > b / bob\tb > a", 1, 'write a voter as "name: "'),
         ("“a=1” > b", 1, "use straight quotes"),

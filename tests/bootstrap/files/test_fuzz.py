@@ -105,6 +105,7 @@ def test_awkward_names_are_never_misread_in_silence(write, listed):
         except InputError:
             continue
         found = [[[profile.items[i] for i in tier] for tier in each] for each in profile.ballots]
-        assert found == ballots or (profile.notes and not listed), (seed, text)
+        said = profile.notes or "left out" in profile.summary
+        assert found == ballots or (said and not listed), (seed, text)
         exact += found == ballots
     assert exact > (0.97 if listed else 0.75) * ROUNDS

@@ -1,6 +1,9 @@
 """What the user says about a ballot file. Each field overrides one guess."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+
+TABLE_LAYOUTS = ("ranks", "choices", "ballots", "long", "transposed")
+LAYOUTS = (*TABLE_LAYOUTS, "text", "preflib", "blt", "abif", "condorcet")
 
 
 @dataclass(frozen=True)
@@ -16,3 +19,9 @@ class Reading:
     decimal: str | None = None
     drop: tuple[str, ...] = ()
     keep_first: bool = False
+
+    @property
+    def flags(self) -> list[str]:
+        """The options that were given."""
+        given = (field.name for field in fields(self) if getattr(self, field.name))
+        return [f"--{name.replace('_', '-')}" for name in given]

@@ -1,0 +1,96 @@
+"""BLT, the format of STV programs.
+
+It has the numbers of candidates and of seats, any withdrawn candidates as negative numbers, a
+line for each ballot (`4 1 3=2 0`: a count, the candidates and a 0), a lone 0, the names and a
+title.
+"""
+
+import re
+
+from bootstrap.files.ballots.source import Source
+from bootstrap.files.ballots.votes import Votes
+from node.ranking.names import quoted
+
+SUFFIXES: tuple[str, ...] = (".blt",)
+
+_SIZES = re.compile(r"([0-9]{1,6})\s+[0-9]{1,6}")
+_WITHDRAWN = re.compile(r"(-[0-9]{1,6}\s*)+")
+# A ballot may start with its id in brackets.
+_BALLOT = re.compile(r"(?:\([^)]*\)\s*)?([0-9]{1,15})(?:\.0+)?((?:\s+[-0-9=]+)*)")
+_NAME = re.compile(r'"((?:[^"]|"")*)"|(#.*)|(\S+)')
+
+
+def owns(source: Source) -> bool:
+    lines = [_bare(line) for line in source.start[:3]]
+    return (
+        len(lines) > 2
+        and bool(_SIZES.fullmatch(lines[0]))
+        and any(_BALLOT.fullmatch(line) and line.endswith("0") for line in lines[1:])
+    )
+
+
+def read(source: Source) -> Votes:
+    votes = Votes(source, "BLT")
+    lines = source.lines
+    if not lines or not (sizes := _SIZES.fullmatch(_bare(lines[0][1]))):
+        cause = 'a BLT file starts with the numbers of candidates and of seats, such as "4 1"'
+        raise source.error(lines[0][0] if lines else None, cause)
+    end = next((at for at, (_, line) in enumerate(lines) if _bare(line) == "0"), None)
+    if end is None:
+        raise source.error(lines[-1][0], 'no line "0" ends the ballots; was the file cut short?')
+    names = _names(source, lines[end:], int(sizes[1]))
+    for name in names:
+        votes.declare(lines[end][0], name)
+    by_key = {str(key): name for key, name in enumerate(names, 1)}
+
+    def named(number: int, key: str) -> str:
+        if key not in by_key:
+            cause = f"there is no candidate {quoted(key)}: they go from 1 to {len(names)}"
+            raise source.error(number, cause)
+        return by_key[key]
+
+    for number, text in source.track(lines[1:end], end):
+        line = _bare(text)
+        if _WITHDRAWN.fullmatch(line):
+            votes.withdrawn.update(named(number, key) for key in re.findall("[0-9]+", line))
+        elif ballot := _BALLOT.fullmatch(line):
+            # "-" is a skipped place.
+            places = [place for place in re.sub(r"\s0$", "", ballot[2]).split() if place != "-"]
+            tiers = [[named(number, key) for key in place.split("=")] for place in places]
+            votes.add(number, tiers, count=int(ballot[1]))
+        else:
+            raise source.error(number, _fault_of(line))
+    return votes
+
+
+def _bare(line: str) -> str:
+    return line.partition("#")[0].strip(",;\t ")
+
+
+def _fault_of(line: str) -> str:
+    if line.startswith("["):
+        return "BLT options in square brackets are not read; remove the line"
+    if re.match(r"[0-9]*[./][0-9]", line):
+        return "fractional BLT weights are not read; each ballot counts a whole number of times"
+    return 'expected a count, candidates and a 0, such as "4 1 3 2 0"'
+
+
+def _names(source: Source, lines: list[tuple[int, str]], count: int) -> list[str]:
+    """Names are quoted unless they are one word, but some programs give each a bare line."""
+    rows = [
+        [
+            found[3] or found[1].replace('""', '"')
+            for found in _NAME.finditer(line.rstrip(",;"))
+            if not found[2]
+        ]
+        for _, line in lines[1:]
+    ]
+    if len(rows) == count + 1:
+        return [" ".join(row).strip() for row in rows[:count]]
+    names = [name.strip() for row in rows for name in row]
+    if names and len(names) == count:
+        source.note(lines[-1][0], f"took {quoted(names[-1])} as a name, so the file has no title")
+    elif len(names) != count + 1:
+        cause = f"expected {count} names and a title after this line, and found {len(names)} in all"
+        raise source.error(lines[0][0], cause)
+    return names[:count]

@@ -1,0 +1,147 @@
+"""Whether the names that a reader found can be the items of an election.
+
+Where a file lists no items, whatever a reader does not understand becomes one: `b, a, c`, `9 * a`
+and `a:1` are all valid names. What gives them away is that they are made of other items, or that
+they never recur. Quotes or `--items` overrule these checks.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Set
+from itertools import islice
+
+from bootstrap.files.ballots.cells import number_in
+from bootstrap.files.ballots.votes import Votes
+from node.errors import InputError
+from node.ranking.names import fold, quoted
+
+_BETWEEN = 'put ">" between items, best first'
+_COUNTED = 'write a count on every line as "9:a>b", or after a ballot as "a > b * 9"'
+_PAIRS = "write the names alone, best first, or make a table with a column for each item"
+_NEVER_IN_A_NAME = (
+    (re.compile(r"\s<\s|[→≻]|\s-$"), _BETWEEN),
+    (re.compile(r"^[“„][^“”]*$"), 'use straight quotes (")'),
+    (re.compile(r"\|\|"), 'remove the tags before "||"'),
+)
+_AROUND_AN_ITEM = (
+    (re.compile(r"(.+?) +# .*"), "put a comment on a line of its own"),
+    (re.compile(r"(.+?) ?[,;.]"), "remove the punctuation after it"),
+    (re.compile(r"(?:[0-9]+[.)]|[-*•]) +(.+)"), "remove the list's numbers or bullets"),
+    (re.compile(r"(.+?)(?: ?[*×^] ?| x ?|[,;\t] ?)[0-9]+"), _COUNTED),
+    (re.compile(r"[0-9]+(?: ?[*×x:,;] ?| (?:votes?|voters?|ballots?):? |\s+)(.+)"), _COUNTED),
+    (re.compile(r"(.+?) ?(?:[:/] ?[-0-9.]+|\([-0-9.]+(?: votes?)?\))"), _PAIRS),
+    (re.compile(r"[^:\t]+[:\t] *(.+)"), 'write a voter as "name: ", with a colon and a space'),
+    (re.compile(r"[^,;|]+[,;|] *(.+)"), 'write a voter as "name: ", with a colon and a space'),
+    (re.compile(r"[“„](.+)[”“]"), 'use straight quotes (")'),
+)
+_COUNT_FIRST = re.compile(r"[0-9]+(?: ?[*×] ?| ?x |: ?|\t)[^\W\d].*")
+_NAME_AND_NUMBER = re.compile(r"(.*[^\W\d_].*?) ?[:=/(] ?(-?[0-9.]+) ?\w{0,4}\)?")
+_ASSIGNMENTS = re.compile(r"[^\W\d]\w{0,30} ?= ?-?[0-9.]+\w{0,4}[ ,;]+[^\W\d]\w{0,30} ?= ?-?[0-9]")
+_OPEN_BRACKET = re.compile(r"[\[{(][^\]})]*")
+_LONGEST_CHECKED = 1000
+# No rule takes as many items as this.
+_MOST_CHECKED = 10_000
+
+
+def refuse_other_notations(votes: Votes) -> None:
+    """For ballot text, where a name may hold anything but ">" and "="."""
+    if votes.source.items:
+        return
+    text = votes.source.text
+    found = _ASSIGNMENTS.search(text, 0, 2**18)
+    if found and any(number_in(name) is not None for name in _unquoted(votes)):
+        cause = f"{quoted(found[0] + '…')} seems to give items their values, but = is a tie"
+        raise votes.source.error(text.count("\n", 0, found.start()) + 1, f"{cause}; {_PAIRS}")
+    names = set(map(fold, votes.names))
+    later = _names_after_the_first(votes)
+    arrows = "->" in text
+    for name in _unquoted(votes):
+        ballot = votes.first_ballot(name)
+        fixes = list(_fixes(name, names, set(map(fold, ballot))))
+        if arrows and name.endswith("-") and all(each.endswith("-") for each in ballot[:-1]):
+            fixes.append(_BETWEEN)
+        if _COUNT_FIRST.fullmatch(name) and name not in later:
+            fixes.append(_COUNTED)
+        if fixes:
+            raise _one_item(votes, name, f"{fixes[0]}, or put it in double quotes if it is one")
+    refuse_implausible(votes)
+
+
+def refuse_implausible(votes: Votes) -> None:
+    """For any reading in which nothing but their place says that the names are items."""
+    source = votes.source
+    if source.items:
+        return
+    names = _unquoted(votes)
+    if pair := name_with_number(names):
+        raise _one_item(votes, pair, f"{_PAIRS}; or list the items with --items")
+    lone: dict[tuple[str, ...], str] = {}
+    for name in names:
+        if _OPEN_BRACKET.fullmatch(name):
+            raise _one_item(votes, name, "remove the brackets around the ballot")
+        # "a b c" and "b a c" are two orders of the same words, as are "abc" and "bac".
+        parts = re.findall(r"\w+", fold(name))
+        key = tuple(sorted(parts if len(parts) > 1 or votes.sizes.max() > 1 else fold(name)))
+        if len(votes.first_ballot(name)) == 1 < len(key) and (
+            lone.setdefault(key, fold(name)) != fold(name)
+        ):
+            raise _one_item(votes, name, f"{_BETWEEN}, or list the items with --items")
+    uses: Counter[str] = Counter()
+    for name, times in votes.uses.items():
+        uses[fold(name)] += times
+    if len(votes.lines) > 2 and names and max(uses.values()) == max(votes.counts) == 1:
+        cause = (
+            f"no name is on two ballots, so {quoted(names[0])} and the rest seem to be no items; "
+            'separate the cells of a table by commas and the items of a ballot by ">", '
+            "or list the items with --items"
+        )
+        raise source.error(votes.first_line(names[0]), cause)
+
+
+def name_with_number(names: Collection[str]) -> str | None:
+    """One of the names, if most are such as `oak:1`, `oak:2` and `elm (3)`."""
+    pairs = [found for name in names if (found := _NAME_AND_NUMBER.fullmatch(name[:200]))]
+    stems = Counter(fold(pair[1]) for pair in pairs)
+    if 2 * len(pairs) > len(names) and 1 < len(stems) < len(pairs):
+        return pairs[0][0]
+    return None
+
+
+def is_list_of(text: str, names: Set[str]) -> bool:
+    """Whether the text is several of these folded names, with something but ">" between them."""
+    splits = (_parts(text, r"[,;<|\s]"), _parts(text, "[,;<|\t]"))
+    return any(len(parts) > 1 and names >= set(parts) for parts in splits)
+
+
+def _unquoted(votes: Votes) -> list[str]:
+    names = islice(votes.uses, _MOST_CHECKED)
+    exempt = votes.quoted | set(votes.source.reading.drop)
+    return [name for name in names if name not in exempt and len(name) <= _LONGEST_CHECKED]
+
+
+def _names_after_the_first(votes: Votes) -> set[str]:
+    vote = votes.vote_of_mention
+    return {votes.names[code] for code in set(votes.mentions[1:][vote[1:] == vote[:-1]].tolist())}
+
+
+def _one_item(votes: Votes, name: str, fix: str) -> InputError:
+    cause = f"{quoted(name)} would count as one item; {fix}"
+    return votes.source.error(votes.first_line(name), cause)
+
+
+def _parts(text: str, separator: str) -> list[str]:
+    return [fold(part) for part in re.split(separator, text) if part.strip()]
+
+
+def _fixes(name: str, names: set[str], beside: set[str]) -> Iterator[str]:
+    # "Red Wine" may well stand on a ballot beside others, in an election with "Red" and "Wine".
+    if is_list_of(name, names) and (len(beside) == 1 or re.search("[,;<|]", name)):
+        yield _BETWEEN
+    for pattern, fix in _NEVER_IN_A_NAME:
+        if pattern.search(name):
+            yield fix
+    for pattern, fix in _AROUND_AN_ITEM:
+        # A ballot that ranks both "v1:a" and "a" shows that they are two items.
+        inner = (found := pattern.fullmatch(name)) and fold(found[1])
+        if inner in names and inner not in beside:
+            yield fix

@@ -1,0 +1,69 @@
+"""A ballot file while it is being read."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from bootstrap.files.reading import Reading
+from node.errors import InputError
+from node.ranking.names import fold, printable
+from node.textfile import content_lines, error_at
+
+# With these, and the limit on a file's size, reading fits in the memory that docs/files.md states.
+MAX_VOTERS = 10_000_000
+MAX_LINES = 3_000_000
+MAX_CELLS = 50_000_000
+MAX_DIFFERENT_CELLS = 5_000_000
+
+Track = Callable[[Iterable[Any], int], Iterable[Any]]
+"""Passes on rows, given about how many there are. A command shows its progress bar here."""
+
+
+def untracked(rows: Iterable[Any], total: int) -> Iterable[Any]:
+    return rows
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    text: str
+    items: Sequence[str] | None
+    reading: Reading
+    track: Track = untracked
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.name).suffix.lower()
+
+    @cached_property
+    def lines(self) -> list[tuple[int, str]]:
+        """Those that are neither blank nor comments, with their numbers."""
+        return list(content_lines(self.text))
+
+    @cached_property
+    def start(self) -> list[str]:
+        """Enough of the lines to tell the format by."""
+        return [line for _, line in content_lines(self.text[: 2**18])]
+
+    @cached_property
+    def dropped(self) -> frozenset[str]:
+        return frozenset(map(fold, self.reading.drop))
+
+    @cached_property
+    def known(self) -> frozenset[str]:
+        """The folded names that may occur, where the user gave the items."""
+        return frozenset(map(fold, self.items)) | self.dropped if self.items else frozenset()
+
+    def error(self, line: int | None, cause: str, lines: int = 1) -> InputError:
+        """`lines` is how many have this fault, of which `line` is the first."""
+        others = f" ({lines:,} lines are at fault)" if lines > 1 else ""
+        return error_at(self.name, line, cause + others)
+
+    def too_large(self, limit: int, what: str) -> InputError:
+        return self.error(None, f"has more than the limit of {limit:,} {what}")
+
+    def note(self, line: int, text: str) -> None:
+        self.notes.append(printable(f"{self.name}, line {line}: {text}"))

@@ -1,0 +1,144 @@
+"""Ballots in a table.
+
+Each layout's reader claims the columns that it could read, and says how well the table supports
+that. The best claim is read. Two equally good ones are two questions, and the user must choose.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from bootstrap.files import headings
+from bootstrap.files.ballots import cells, text
+from bootstrap.files.ballots.source import Source
+from bootstrap.files.ballots.tables import choices, long, onecell, ranks, transposed
+from bootstrap.files.ballots.tables.header import first_rows, has_known_headings, read_table
+from bootstrap.files.ballots.tables.roles import with_stated_roles
+from bootstrap.files.ballots.tables.table import Claim, Support, Table, listed
+from bootstrap.files.ballots.votes import Votes
+from bootstrap.files.csvrows import read_rows
+from bootstrap.terminal import some_of
+from node.errors import InputError
+from node.ranking.names import fold, quoted
+
+# Any text may be called .csv, so that extension is weighed in `owns`.
+SUFFIXES: tuple[str, ...] = ()
+
+# A reader sees only the columns that no earlier one has claimed with some support.
+_READERS = (
+    ("choices", choices.headed_claims),
+    ("ranks", ranks.grid_claims),
+    ("ballots", onecell.claims),
+    ("long", long.claims),
+    ("ranks", ranks.claims),
+    ("choices", choices.claims),
+)
+_MOST_TITLE_ROWS = 20
+
+
+def owns(source: Source) -> bool:
+    """Also a file whose name does not say: Excel saves its "Unicode text" as .txt."""
+    lines = source.start
+    if source.suffix in (".csv", ".tsv"):
+        return True
+    if not any(re.search("[,;|\t]", line) for line in lines):
+        return False
+    if source.known.issuperset(map(fold, lines)):
+        return False
+    if not any(re.search('[>=]|^"[^"]*"$', line) for line in lines if line[:4] != "sep="):
+        return True
+    try:
+        rows = first_rows(source)[:_MOST_TITLE_ROWS]
+    except InputError:
+        return False
+    return any(has_known_headings(row) and ">" not in "".join(row.cells) for row in rows)
+
+
+def read(source: Source) -> Votes:
+    rows = first_rows(source)
+    if all(len(row.cells) == 1 for row in rows):
+        return _read_one_column(source)
+    table = with_stated_roles(read_table(source, rows))
+    layout = source.reading.layout
+    if layout == "transposed":
+        table, layout = transposed.upright(table), None
+    votes = _best(table, _claims(table, layout)).read()
+    if source.reading.layout == "transposed":
+        votes.layout = f"a transposed table, with {votes.layout.replace('column', 'row')}"
+    return votes
+
+
+def _claims(table: Table, layout: str | None) -> list[Claim]:
+    free = table.chosen or [c for c in table.columns if c not in (table.voter, table.count)]
+    claims: list[Claim] = []
+    for name, reader in _READERS:
+        if not free or layout not in (None, name):
+            continue
+        if table.source.reading.best and name not in ("ranks", "long"):
+            continue
+        for claim in list(reader(table, free)):
+            if set(claim.columns) >= set(table.chosen):
+                claims.append(claim)
+                if claim.support >= Support.GROUP:
+                    free = [column for column in free if column not in claim.columns]
+    return claims
+
+
+def _best(table: Table, claims: Sequence[Claim]) -> Claim:
+    if not claims:
+        reading = table.source.reading
+        wanted = f"fit --layout {reading.layout}" if reading.layout else "hold a ranking"
+        wanted = "hold numbers for --best" if reading.best else wanted
+        raise table.error(f"no columns {wanted}; name those that do with --columns")
+    if question := table.source.reading.question:
+        asked = headings.words(question)
+        titled = [claim for claim in claims if claim.question]
+        found = [claim for claim in titled if headings.words(claim.question) == asked]
+        found = found or [claim for claim in titled if asked in headings.words(claim.question)]
+        if not found:
+            hint = f"choose from {_titles(titled)}" if titled else "give --columns instead"
+            raise table.error(f"--question: no ranking has {quoted(question)} in its title; {hint}")
+    else:
+        best = max(claim.support for claim in claims)
+        found = [claim for claim in claims if claim.support == best][: None if best else 1]
+    if len(found) > 1:
+        options = "--question or --columns" if any(c.question for c in found) else "--columns"
+        raise table.error(
+            f"the table may hold {len(found)} rankings: {_titles(found)}; choose one with {options}"
+        )
+    return found[0]
+
+
+def _titles(claims: Sequence[Claim]) -> str:
+    def title(claim: Claim) -> str:
+        first, last = claim.columns[0].number, claim.columns[-1].number
+        span = f"column {first}" if first == last else f"columns {first}-{last}"
+        return f"{quoted(claim.question) if claim.question else listed(claim.columns, 3)} ({span})"
+
+    return some_of(list(map(title, claims)), 10)
+
+
+def _read_one_column(source: Source) -> Votes:
+    """Ballot text that went through a spreadsheet, which quotes whole lines."""
+    rows = read_rows(source.text, source.name)
+    saved = source.text.split("\n")
+    lines = [""] * len(saved)
+    for row in rows:
+        line = saved[row.line - 1].strip().rstrip(",;\t")
+        whole_cell = not line.startswith('"') or re.fullmatch(r'"([^"]|"")*"', line)
+        lines[row.line - 1] = row.cells[0] if whole_cell and len(row.cells) == 1 else line
+        if "\n" in row.cells[0]:
+            raise source.error(row.line, "a cell spans lines; is a quote out of place?")
+    for row in rows[:_MOST_TITLE_ROWS]:
+        heading = row.cells[0]
+        is_heading = headings.words(heading) in headings.BALLOT_HEADINGS or (
+            headings.place_of(heading) == 1 and not cells.is_number(heading)
+        )
+        if (
+            is_heading
+            and "\n".join(lines).count(heading) == 1
+            and fold(heading) not in source.known
+        ):
+            lines[row.line - 1] = ""
+            break
+    return text.read(replace(source, text="\n".join(lines)))

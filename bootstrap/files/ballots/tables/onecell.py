@@ -1,0 +1,139 @@
+"""The table with each whole ranking in one cell: ballot text, or a list such as `b;a;c;`."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from bootstrap.files import headings
+from bootstrap.files.ballots import cells
+from bootstrap.files.ballots.plausibility import refuse_implausible, refuse_other_notations
+from bootstrap.files.ballots.tables.roles import voters_and_counts
+from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table
+from bootstrap.files.ballots.votes import Votes
+from node.ranking.names import fold, quoted
+
+_TEXT = ">"
+_ASKS_FOR_ORDER = re.compile(r"\b(rank(ed|ing)?|order|prioriti[sz]e|sort|arrange|preferences?)\b")
+
+
+def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
+    for column in columns:
+        asked = table.source.reading.layout == "ballots" and len(table.chosen) == 1
+        if not asked and (not column.is_text or column.is_auxiliary or column.is_dates):
+            continue
+        if any(fold(cell) in table.source.known for cell in column.answers if _TEXT in cell):
+            continue
+        mark = _mark_of(table, column)
+        titled = headings.words(column.heading) in headings.BALLOT_HEADINGS
+        if mark or titled or asked:
+            support = _support(table, column, mark) if mark else Support.SHAPE
+            support = Support.FULL if len(table.chosen) == 1 else support
+            yield Claim(
+                support, column.heading, [column], partial(_read, table, column, mark, support)
+            )
+
+
+def _mark_of(table: Table, column: Column) -> str | None:
+    """What stands between the names, if the cells are lists."""
+    if column.share(lambda cell: cell.endswith(";")) > 0.5 and column.share(
+        lambda cell: ";" in cell[:-1]
+    ):
+        return ";"
+    titled = headings.words(column.heading) in headings.BALLOT_HEADINGS
+    if column.share(lambda cell: re.search("[^>=]>[^>=]", cell)) > (0 if titled else 0.5):
+        return _TEXT
+    if titled and column.share(lambda cell: "=" in cell or cell.startswith('"')):
+        return _TEXT
+    if all(fold(cell) in table.source.known for cell in column.answers):
+        return None
+    for mark in ("\n", ";", "|", ",", " "):
+        lists = [[fold(name) for name in _split(cell, mark)] for cell in column.answers]
+        names = [name for each in lists for name in each]
+        if column.share(partial(_has_several, mark=mark)) <= 0.5:
+            continue
+        if table.source.known.issuperset(names) or _is_reordered(lists):
+            # Any two sentences may have some words in another order.
+            if mark != " " or 2 * len(set(names)) <= len(names):
+                return mark
+        elif mark in ";|" or (mark == "," and table.source.reading.layout == "ballots"):
+            return mark
+    return None
+
+
+def _has_several(cell: str, mark: str) -> bool:
+    return len(_split(cell, mark)) > 1
+
+
+def _split(cell: str, mark: str) -> list[str]:
+    """A list may come as a program prints it: ["a", "b"]."""
+    if cell.startswith("[") and cell.endswith("]"):
+        return [name for part in cell[1:-1].split(mark) if (name := part.strip().strip("'\""))]
+    return [name for part in cell.split(mark) if (name := " ".join(part.split()))]
+
+
+def _is_reordered(lists: Sequence[Sequence[str]]) -> bool:
+    pairs = {(a, b) for each in lists for at, a in enumerate(each[:30]) for b in each[at + 1 : 30]}
+    return any(a != b and (b, a) in pairs for a, b in pairs)
+
+
+def _support(table: Table, column: Column, mark: str) -> Support:
+    """A form writes ticked boxes as it writes a ranking, but only a ranking names every item."""
+    if mark == _TEXT:
+        return Support.FULL
+    lists = [_split(cell, mark) for cell in column.answers]
+    whole = len(set(map(frozenset, lists))) == 1
+    asks = _ASKS_FOR_ORDER.search(headings.words(column.heading))
+    if whole and (len(lists) > 1 or asks):
+        return Support.FULL
+    if asks or headings.words(column.heading) in headings.BALLOT_HEADINGS:
+        return Support.NONE if mark == " " else Support.GROUP
+    return Support.SHAPE if whole else Support.NONE
+
+
+def _read(table: Table, column: Column, mark: str | None, support: Support) -> Votes:
+    if not (support or table.source.reading.layout or table.source.reading.question):
+        raise table.error(
+            f"the {column.label} holds lists, which may be rankings or just ticked boxes; "
+            f"give --columns {column.number} if they are rankings, best first"
+        )
+    if mark == _TEXT and not table.chosen and (not column.heading or _TEXT in column.heading):
+        raise table.error(
+            f"column {column.number} holds ballot text, but the table has no header; "
+            'add one such as "voter,ballot", or save plain ballot text as a .txt file'
+        )
+    if mark in (_TEXT, None):
+        mark = _TEXT
+    elif _is_data(column, mark):
+        raise table.error(
+            f"column {column.number} holds lists, but the table has no header; "
+            'add one such as "voter,ballot"'
+        )
+    votes = Votes(table.source, f"a ranking in each cell of the {column.label}")
+    voters, counts = voters_and_counts(table, votes, [column])
+    rows = zip(table.lines.tolist(), column.cells(), voters, counts.tolist(), strict=True)
+    for line, cell, voter, count in table.source.track(rows, len(voters)):
+        if cells.is_blank(cell) and fold(cell) not in table.source.known:
+            cell = ""
+        tiers = (
+            votes.split(line, cell) if mark == _TEXT else [[name] for name in _split(cell, mark)]
+        )
+        votes.add(line, tiers, voter, count)
+    if mark == _TEXT:
+        refuse_other_notations(votes)
+    else:
+        _refuse_ties(votes)
+        refuse_implausible(votes)
+    return votes
+
+
+def _is_data(column: Column, mark: str) -> bool:
+    names = {name for cell in column.answers for name in _split(cell, mark)}
+    return bool(column.heading) and names.issuperset(_split(column.heading, mark))
+
+
+def _refuse_ties(votes: Votes) -> None:
+    for name in votes.names:
+        parts = [part.strip() for part in re.split("[=>]", name)]
+        if len(parts) > 1 and not votes.source.items and any(part in votes.codes for part in parts):
+            cause = f'{quoted(name)} mixes two notations; write every ballot as "a > b = c"'
+            raise votes.source.error(votes.first_line(name), cause)

@@ -1,0 +1,190 @@
+"""The columns beside the ranking: the voters, their counts, and those that are left out."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bootstrap.files import headings
+from bootstrap.files.ballots.tables.table import Column, Table, listed
+from bootstrap.files.ballots.votes import Votes
+from node.ranking.names import did_you_mean, fold, quoted
+
+_WHOLE = re.compile(r"([0-9]{1,15})([.,]0{1,2})?")
+_MOST_NAMED = 12
+
+
+def with_stated_roles(table: Table) -> Table:
+    reading = table.source.reading
+
+    def one(flag: str, name: str | None) -> Column | None:
+        if name in (None, "none"):
+            return None
+        if len(found := _find(table, flag, name or "")) > 1:
+            raise table.error(f"{flag} takes one column, not {listed(found)}; give its number")
+        return found[0]
+
+    voter = one("--voter-column", reading.voter_column)
+    count = one("--count-column", reading.count_column)
+    names = [reading.columns] if reading.columns else []
+    if names and not _headed(table, names[0]):
+        names = next(csv.reader([names[0].replace("\n", " ")], skipinitialspace=True))
+    found = dict.fromkeys(column for name in names for column in _find(table, "--columns", name))
+    chosen = tuple(column for column in found if column not in (voter, count))
+    return replace(table, chosen=chosen, voter=voter, count=count)
+
+
+def _headed(table: Table, name: str) -> list[Column]:
+    whole = [column for column in table.columns if fold(column.heading) == fold(name) != ""]
+    return whole or [c for c in table.columns if fold(c.head.entry) == fold(name) != ""]
+
+
+def _find(table: Table, flag: str, name: str) -> list[Column]:
+    found = _headed(table, name)
+    if not found and (span := re.fullmatch(r"([0-9]{1,6})(?:-([0-9]{1,6}))?", name.strip())):
+        numbers = range(int(span[1]), int(span[2] or span[1]) + 1)
+        found = [column for column in table.columns if column.number in numbers]
+    if not found:
+        hint = did_you_mean(name, [column.heading for column in table.columns])
+        hint = hint or f"; the columns are {listed(table.columns, _MOST_NAMED)}"
+        raise table.error(f"{flag}: there is no column {quoted(name)}{hint}")
+    return found
+
+
+def voters_and_counts(
+    table: Table, votes: Votes, used: Sequence[Column]
+) -> tuple[list[str], NDArray[np.int64]]:
+    """For each row. Every column outside `used` is put to use, said to be left out, or refused."""
+    reading = table.source.reading
+    others = [column for column in table.columns if column not in used and not column.is_empty]
+    count, voter = table.count, table.voter
+    if not reading.count_column:
+        count = next((c for c in others if c is not voter and headings.is_count(c.heading)), None)
+        if not count:
+            _refuse_unheaded_count(table, [column for column in others if column is not voter])
+    counts = _counts(table, count) if count else np.ones(len(table.lines), np.int64)
+    if not reading.voter_column:
+        candidates = [column for column in others if column is not count]
+        voter = _voter_column(table, candidates, used, counted=bool((counts != 1).any()))
+    if count:
+        votes.layout += f", counted by the {count.label}"
+    if count and voter and (several := {cell for cell in count.values if _whole(cell) != 1}):
+        cause = (
+            "but a named voter casts exactly one ballot; "
+            "give --voter-column none, or --count-column none"
+        )
+        raise table.cell_error([count], several, cause)
+    leave_out(table, votes, [*used, *filter(None, (voter, count))])
+    return _voters(table, voter) if voter else [""] * len(table.lines), counts
+
+
+def leave_out(table: Table, votes: Votes, used: Sequence[Column]) -> None:
+    others = [column for column in table.columns if column not in used]
+    headed = any(column.heading for column in used)
+    for column in others:
+        if (
+            headed
+            and not (column.heading or table.chosen)
+            and column.number > min(c.number for c in used)
+        ):
+            cause = "but has no heading; put a name that holds the separator in double quotes"
+            raise table.cell_error([column], set(column.values) - {""}, cause)
+    if others:
+        # Where the list is cut short, it should keep those that a user might have wanted.
+        others.sort(key=lambda column: column.is_auxiliary or column.is_background)
+        plural = "s" if len(others) > 1 else ""
+        votes.left_out.append(f"the column{plural} {listed(others, _MOST_NAMED)}")
+
+
+def _refuse_unheaded_count(table: Table, others: Sequence[Column]) -> None:
+    """Leaving out a column of counts would change the result, and its heading may be anything."""
+    # Rows that have a time or a voter's name are single ballots.
+    single = table.voter or any(
+        column.is_dates or (column.is_text and headings.voter_priority(column.heading) is not None)
+        for column in others
+    )
+    for column in others:
+        if not all(map(_WHOLE.fullmatch, column.sample)) or set(column.values) <= {"0", "1"}:
+            continue
+        if not headings.is_perhaps_count(column.heading):
+            known = column.is_auxiliary or column.is_background or column.head.question is not None
+            rest = [
+                other.sample for other in table.columns if other is not column and other.answers
+            ]
+            # A table of counts has each ballot once.
+            if (
+                single
+                or known
+                or _are_ids(column)
+                or len(set(zip(*rest, strict=True))) < len(column.sample)
+            ):
+                continue
+        raise table.error(
+            f"{column.label} may say how many voters cast each ballot; give --count-column "
+            f"{column.number} if it does, and otherwise --count-column none"
+        )
+
+
+def _are_ids(column: Column) -> bool:
+    numbers = list(map(_whole, column.sample))
+    return column.counts_up or (column.is_unique and numbers == sorted(numbers) and numbers[0] > 99)
+
+
+def _counts(table: Table, column: Column) -> NDArray[np.int64]:
+    if faulty := {cell for cell in column.values if not _WHOLE.fullmatch(cell)}:
+        cause = "which is no number of ballots, such as 1200; mend it or give --count-column none"
+        raise table.cell_error([column], faulty, cause)
+    return column.each(_whole, np.int64)
+
+
+def _whole(cell: str) -> int:
+    return int(re.split("[.,]", cell)[0])
+
+
+def _voter_column(
+    table: Table, others: Sequence[Column], used: Sequence[Column], *, counted: bool
+) -> Column | None:
+    named = sorted(
+        (column for column in others if headings.voter_priority(column.heading) is not None),
+        key=lambda column: ("" in column.values, headings.voter_priority(column.heading)),
+    )
+    if any(column.is_dates for column in others):
+        # On a form, a name may be optional.
+        named = [column for column in named if "" not in column.values]
+    if counted:
+        named = [column for column in named if not column.counts_up]
+    for column in named[:1]:
+        stated = table.source.reading.count_column
+        if (
+            headings.words(column.heading) == "voters"
+            and column.is_numeric
+            and not (column.counts_up or stated)
+        ):
+            raise table.error(
+                f"the {column.label} may name the voters or count them; give --voter-column "
+                f"{column.number} or --count-column {column.number}"
+            )
+        return column
+    first_used = min(column.number for column in used)
+    for column in () if counted else others:
+        if column.number > first_used or column.is_auxiliary or column.is_dates:
+            continue
+        if _all_differ(column) and (column.heading or not column.is_numeric):
+            table.source.note(table.header_line, f"took the {column.label} as the voters' names")
+            return column
+    return None
+
+
+def _all_differ(column: Column) -> bool:
+    return column.is_unique and len(set(map(fold, column.values))) == len(column.values)
+
+
+def _voters(table: Table, column: Column) -> list[str]:
+    table.refuse_spanning([column])
+    if headings.is_summary(last := column.cell(-1)) and headings.words(last) not in ("min", "max"):
+        cause = "which looks like a summary; delete the row, or rename the voter"
+        raise table.cell_error([column], {last}, cause)
+    return column.cells()

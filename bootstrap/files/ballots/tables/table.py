@@ -1,0 +1,249 @@
+"""A ballot table, held by column. A column keeps each different cell once."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from itertools import count, islice, zip_longest
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from bootstrap.files import headings
+from bootstrap.files.ballots import cells
+from bootstrap.files.ballots.source import MAX_CELLS, MAX_DIFFERENT_CELLS, Source
+from bootstrap.files.ballots.votes import Indexes, Votes
+from bootstrap.files.csvrows import Record
+from bootstrap.terminal import some_of
+from node.errors import InputError
+from node.ranking.names import fold, quoted
+
+# A table's shape is judged by this many of its rows, and a column's by this many different cells.
+_SAMPLE = 500
+_ROWS_AT_ONCE = 500
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str = ""
+    # For a column of a form's grid: its question, and the item or place within that.
+    question: str | None = None
+    entry: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    number: int
+    head: Heading
+    # The different cells, and for each row the index of its own.
+    values: Sequence[str]
+    codes: Indexes
+
+    @property
+    def heading(self) -> str:
+        return self.head.text
+
+    @property
+    def label(self) -> str:
+        return f"column {quoted(self.heading) if self.heading else self.number}"
+
+    def cell(self, row: int) -> str:
+        return self.values[int(self.codes[row])]
+
+    def cells(self) -> list[str]:
+        return list(map(self.values.__getitem__, self.codes.tolist()))
+
+    def each(self, meaning: Callable[[str], object], dtype: DTypeLike) -> NDArray[Any]:
+        """What each row's cell means, worked out once for each different cell."""
+        meanings: NDArray[Any] = np.array(list(map(meaning, self.values)), dtype)
+        return meanings[self.codes]
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Cells from all over the table. Every column gives those of the same rows."""
+        step = -(-len(self.codes) // _SAMPLE)
+        return [self.values[code] for code in self.codes[::step].tolist()]
+
+    @cached_property
+    def answers(self) -> Counter[str]:
+        """The cells that are not blank, with how often each occurs."""
+        times = zip(self.values[:_SAMPLE], np.bincount(self.codes), strict=False)
+        return Counter({cell: int(n) for cell, n in times if not cells.is_unranked(cell)})
+
+    @cached_property
+    def names(self) -> set[str]:
+        """The folded names in it, if it held choices."""
+        filled = (cell for cell in self.values[:_SAMPLE] if not cells.is_blank(cell))
+        tied = (fold(name) for cell in filled for name in {cell, *cell.split("=")})
+        return {name for name in tied if name and not cells.is_no_vote(name)}
+
+    def share(self, test: Callable[[str], object]) -> float:
+        """Of its answers, or 0 if it has none."""
+        passing = sum(times for cell, times in self.answers.items() if test(cell))
+        return passing / (self.answers.total() or 1)
+
+    @cached_property
+    def number_share(self) -> float:
+        return self.share(lambda cell: cells.number_in(cell) is not None)
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.number_share == 1
+
+    @property
+    def is_text(self) -> bool:
+        return bool(self.answers) and self.number_share <= 0.5
+
+    @cached_property
+    def is_dates(self) -> bool:
+        return self.share(cells.is_date) > 0.5
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(self.values)
+
+    @property
+    def is_unique(self) -> bool:
+        return len(self.values) == len(self.codes) and "" not in self.values
+
+    @cached_property
+    def counts_up(self) -> bool:
+        """Whether it numbers the rows: from 0 or 1, or for several rows from 10 or more."""
+        first = self.cell(0)
+        if not (first.isascii() and first.isdigit() and len(first) < 16 and self.is_unique):
+            return False
+        start = int(first)
+        in_step = all(
+            cell.lstrip("0") == str(n).lstrip("0") for n, cell in enumerate(self.values, start)
+        )
+        return in_step and (start < 2 or (start >= 10 and len(self.values) > 2))
+
+    @cached_property
+    def is_auxiliary(self) -> bool:
+        """By its heading alone, a voter, count or remark. An item may be called `Time` too."""
+        return (
+            headings.voter_priority(self.heading) is not None
+            or headings.is_count(self.heading)
+            or headings.is_remark(self.heading)
+        )
+
+    @cached_property
+    def is_background(self) -> bool:
+        return self.is_dates or headings.is_background(self.heading)
+
+
+@dataclass(frozen=True)
+class Table:
+    source: Source
+    header_line: int
+    lines: Indexes
+    columns: tuple[Column, ...]
+    # The columns that the user gave a role.
+    chosen: tuple[Column, ...] = ()
+    voter: Column | None = None
+    count: Column | None = None
+
+    def error(self, cause: str) -> InputError:
+        return self.source.error(self.header_line, cause)
+
+    def cell_error(
+        self, columns: Sequence[Column], faulty: Collection[str], cause: str
+    ) -> InputError:
+        """About the first of these cells in these columns. It counts the lines that have any."""
+        found = [column.each(faulty.__contains__, bool) for column in columns]
+        rows = np.flatnonzero(np.logical_or.reduce(found))
+        column = next(column for column in columns if column.cell(rows[0]) in faulty)
+        place = f"{column.label} holds {quoted(column.cell(rows[0]))}"
+        return self.source.error(self.lines[rows[0]], f"{place}, {cause}", len(rows))
+
+    def refuse_spanning(self, columns: Sequence[Column]) -> None:
+        if spanning := {cell for column in columns for cell in column.values if "\n" in cell}:
+            raise self.cell_error(columns, spanning, "which spans lines; is a quote out of place?")
+
+    def only(self, rows: NDArray[np.bool_]) -> "Table":
+        if rows.all():
+            return self
+        columns = (_column(c.number, c.head, c.values, c.codes[rows]) for c in self.columns)
+        return replace(self, lines=self.lines[rows], columns=tuple(columns))
+
+    def rows_like(self, row: Callable[[int], str]) -> NDArray[np.bool_]:
+        """Which rows hold `row(index)` in the column of each index."""
+        alike = np.ones(len(self.lines), bool)
+        for column in self.columns:
+            cell = row(column.number - 1)
+            alike &= column.codes == (column.values.index(cell) if cell in column.values else -1)
+        return alike
+
+
+class Support(IntEnum):
+    """How well a table bears out one way to read it."""
+
+    # Only if the user asks for it, or to say why nothing fits.
+    NONE = 0
+    # The cells have the shape.
+    SHAPE = 1
+    # The columns belong together, too.
+    GROUP = 2
+    # The cells are plainly rankings.
+    FULL = 3
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Columns that a reader takes for the ranking."""
+
+    support: Support
+    question: str
+    columns: Sequence[Column]
+    read: Callable[[], Votes]
+
+
+def listed(columns: Iterable[Column], limit: int = 5) -> str:
+    return some_of([column.label.removeprefix("column ") for column in columns], limit)
+
+
+def build(source: Source, line: int, heads: Sequence[Heading], rows: Iterator[Record]) -> Table:
+    """The table of these rows, without the empty ones."""
+    indexes: list[defaultdict[str, int]] = []
+    blocks: list[Indexes] = []
+    lines: list[Indexes] = [np.empty(0, np.int32)]
+    height = 0
+    while block := list(islice(rows, _ROWS_AT_ONCE)):
+        numbers, records = zip(*block, strict=True)
+        lines.append(np.array(numbers, np.int32))
+        height += len(block)
+        width = max(len(heads), *map(len, records))
+        if height * max(width, len(indexes)) > MAX_CELLS:
+            raise source.too_large(MAX_CELLS, "cells")
+        while len(indexes) < width:
+            # The empty cell has code 0, and any new cell gets the next.
+            indexes.append(defaultdict(count(1).__next__, {"": 0}))
+        blocks.append(np.zeros((width, len(block)), np.int32))
+        for at, texts in enumerate(zip_longest(*records, fillvalue="")):
+            blocks[-1][at] = np.fromiter(map(indexes[at].__getitem__, texts), np.int32, len(texts))
+        if sum(map(len, indexes)) > MAX_DIFFERENT_CELLS:
+            raise source.too_large(MAX_DIFFERENT_CELLS, "different cells")
+    columns = []
+    for at, index in enumerate(indexes):
+        parts = [
+            each[at] if at < len(each) else np.zeros_like(each, shape=each.shape[1])
+            for each in blocks
+        ]
+        head = heads[at] if at < len(heads) else Heading()
+        column = _column(at + 1, head, [cell.strip() for cell in index], np.concatenate(parts))
+        index.clear()
+        if column.heading or not column.is_empty:
+            columns.append(column)
+    table = Table(source, line, np.concatenate(lines), tuple(columns))
+    return table.only(~table.rows_like(lambda _: ""))
+
+
+def _column(number: int, head: Heading, values: Sequence[str], codes: Indexes) -> Column:
+    """With only the values that occur, and each of them once."""
+    used = np.flatnonzero(np.bincount(codes)).tolist()
+    index: dict[str, int] = {}
+    recoded = np.zeros(len(values), np.int32)
+    recoded[used] = [index.setdefault(values[code], len(index)) for code in used]
+    return Column(number, head, list(index), recoded[codes])

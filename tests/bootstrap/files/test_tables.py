@@ -1,0 +1,230 @@
+"""Tables as forms, voting machines and measuring scripts write them: read rightly, or refused."""
+
+import pytest
+
+from tests.bootstrap.files.reading import read, refused, spelled
+
+T1, T2, T3 = "3/2/2026 9:00:01", "3/2/2026 9:10:01", "3/2/2026 9:20:01"
+THREE = "a > b > c / b > a > c / a > c > b"
+LOWEST, HIGHEST = {"best": "lowest"}, {"best": "highest"}
+
+QUALTRICS = (
+    "StartDate,Status,Progress,Duration (in seconds),Finished,ResponseId,Q1,Q2_1,Q2_2,Q2_3,"
+    "Q2_3_TEXT,Q2_DO_1,Q2_DO_2,Q2_DO_3,Q3_1,Q3_2 / "
+    "Start Date,Response Type,Progress,Duration (in seconds),Finished,Response ID,Your year,"
+    "Rank - best first - a,Rank - best first - b,Rank - best first - c,Rank - best first - c - Text,"
+    "Rank - Display Order - a,Rank - Display Order - b,Rank - Display Order - c,"
+    "Rate - food,Rate - room / "
+    f"{T1},0,100,45,1,R_a,2,1,2,3,,3,1,2,5,5 / {T2},0,100,61,1,R_b,1,2,1,3,hm,2,3,1,4,2 / "
+    f"{T3},0,100,38,1,R_c,3,1,3,2,,1,2,3,3,5 / {T3},0,20,8,0,R_d,3,,,,,,,,,"
+)
+SURVEYMONKEY = (
+    "Respondent ID,Collector ID,Start Date,Your team,Rank these,,,,Tick any,,Comments / "
+    ",,,Response,a,b,c,Other (please specify),tea,cake,Open-Ended Response / "
+    f"9003,7,{T1},red,1,2,3,,tea,,fine / 9002,7,{T2},red,2,1,3,,tea,cake, / "
+    f"9001,7,{T3},blue,1,3,2,,,cake,"
+)
+FORMS = "ID,Start time,Email,Name,Total points"
+CVR = "Cast Vote Record,Precinct,Ballot Style"
+
+READ = {
+    "Google: other questions of every kind": (
+        "Timestamp,Email Address,Score,Your name,Days,Venue [a],Venue [b],Venue [c],How far?,Why / "
+        f'{T1},x@example.org,0 / 0,,"Mon, Tue",1,2,3,2,near / {T2},y@example.org,0 / 0,Bo,Mon,2,1,3,1,'
+        f" / {T3},z@example.org,0 / 0,,Tue,1,3,2,3,a"
+    ).replace("0 / 0", "0/0"),
+    "Google: places as rows": (
+        "Timestamp,Rank [First choice],Rank [Second choice],Rank [Third choice],Year / "
+        f"{T1},a,b,c,1 / {T2},b,a,c,2 / {T3},a,c,b,2"
+    ),
+    "Google: a question for each place": (
+        "Timestamp,What is your first choice?,And your second choice?,Your third choice?,Why? / "
+        f"{T1},a,b,c,near / {T2},b,a,c, / {T3},a,c,b,cheap"
+    ),
+    "Google: beside a grid of opinions": (
+        "Timestamp,Venue [a],Venue [b],Venue [c],Last year [food],Last year [room] / "
+        f"{T1},1,2,3,Good,Poor / {T2},2,1,3,Poor,Good / {T3},1,3,2,Good,Good"
+    ),
+    "Google: beside a grid of stars": (
+        "Timestamp,Stars [food],Stars [room],Venue [a],Venue [b],Venue [c] / "
+        f"{T1},5,4,1,2,3 / {T2},3,3,2,1,3 / {T3},1,5,1,3,2"
+    ),
+    "Google: labels": (
+        f"Timestamp,V [a],V [b],V [c] / {T1},1 - Most preferred,2nd choice,3 = least preferred / "
+        f"{T2},Rank 2,1st (top),Third / {T3},Best (1),3 (third best),#2"
+    ),
+    "Google: German": (
+        "Zeitstempel;Alter;Ort [a];Ort [b];Ort [c] / 02.03.2026 09:00;31;1. Wahl;2. Wahl;3. Wahl / "
+        "02.03.2026 09:10;45;2. Wahl;1. Wahl;3. Wahl / 02.03.2026 09:20;28;1. Wahl;3. Wahl;2. Wahl"
+    ),
+    "Google: Japanese": (
+        f"タイムスタンプ,会場 [a],会場 [b],会場 [c] / {T1},1位,2位,3位 / {T2},2位,1位,3位 / {T3},1位,3位,2位"
+    ),
+    "Microsoft: beside ticked boxes and stars": (
+        f"{FORMS},Days,Venues,Points - Venues,Stars / 1,{T1},anonymous,,,Mon;Tue;,a;b;c;,,4 / "
+        f"2,{T2},anonymous,,,Tue;,b;a;c;,,5 / 3,{T3},anonymous,,,Tue;Mon;Fri;,a;c;b;,,1"
+    ),
+    "Microsoft: French": (
+        "Id;Heure de début;Adresse de messagerie;Nom;Classez les lieux / "
+        f'1;{T1};anonymous;;"a;b;c" / 2;{T2};anonymous;;"b;a;c" / 3;{T3};anonymous;;"a;c;b"'
+    ),
+    "Microsoft: a Likert question": (
+        f"{FORMS},Team,a,b,c,Anything else? / 1,{T1},anonymous,,,red,1st,2nd,3rd, / "
+        f"2,{T2},anonymous,,,,2nd,1st,3rd, / 3,{T3},anonymous,,,red,1st,3rd,2nd,"
+    ),
+    "lists with commas": 'who,answer / x,"a, b, c" / y,"b, a, c" / z,"a, c, b"',
+    "lists from a program": "id,r / 1,\"['a', 'b', 'c']\" / 2,\"['b', 'a', 'c']\" / 3,\"['a', 'c', 'b']\"",
+    "Qualtrics: a workbook's two header rows": QUALTRICS,
+    "Qualtrics: legacy": (
+        "V1,V10,Q1_1,Q1_2,Q1_3 / ResponseID,Finished,Rank-a,Rank-b,Rank-c / "
+        "R_a,1,1,2,3 / R_b,1,2,1,3 / R_c,1,1,3,2"
+    ),
+    "SurveyMonkey": SURVEYMONKEY,
+    "LimeSurvey": (
+        "Response ID,Last page,Seed,Order [Rank 1],Order [Rank 2],Order [Rank 3] / "
+        "1,1,8812,a,b,c / 2,1,93,b,a,c / 5,1,771,a,c,b"
+    ),
+    "a cast vote record with contest ids": (
+        f"{CVR},DEM Mayor 1st Choice (5715),DEM Mayor 2nd Choice (5718),DEM Mayor 3rd Choice (5720),"
+        "Question 1 / 7,101,3,a,b,c,Yes / 19,101,4,b,a,c,No / 22,102,3,a,c,b,undervote"
+    ),
+    "a cast vote record with an idle contest": (
+        f"{CVR},Mayor Choice 1 of 3,Mayor Choice 2 of 3,Mayor Choice 3 of 3,Clerk Choice 1,"
+        "Clerk Choice 2 / 1,N,A,a,b,c,, / 2,N,A,b,a,c,, / 3,S,A,a,c,b,undervote,undervote"
+    ),
+    "Spanish choices": "Nombre,Barrio,Primera opción,Segunda opción,Tercera opción / x,N,a,b,c / y,N,b,a,c / z,S,a,c,b",
+    "Polish choices": "Imię;Miasto;Wybór 1;Wybór 2;Wybór 3 / x;N;a;b;c / y;N;b;a;c / z;S;a;c;b",
+    "Finnish choices": "Nimi;Eka;Toka;Kolmas / x;a;b;c / y;b;a;c / z;a;c;b",
+    "text around ranks": "Ryhmä,a,b,c,Terveiset / N,1,2,3,moi / ,2,1,3, / N,1,3,2,hei",
+    "an age beside ranks": "voter,a,b,c,Age / x,1,2,3,31 / y,2,1,3,45 / z,1,3,2,28",
+}
+
+
+@pytest.mark.parametrize("name", READ)
+def test_the_ranking_is_found_among_other_columns(name):
+    for items in (None, ["a", "b", "c"]):
+        assert spelled(read("f.csv", READ[name], items)) == THREE
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "ballots"),
+    [
+        ("host,a,b,c / x,900 ms,1.2 s,80ms / y,timeout,5 ms,5 ms", LOWEST, "c > a > b / b = c"),
+        ("host;a;b / x;0,8;1,204 / y;1.204,5;99", LOWEST, "a > b / b > a"),
+        ("host;a;b / x;1.204;310", {**LOWEST, "decimal": "comma"}, "b > a"),
+        ("host,a,b / x,1.204,310", {}, "a > b"),
+        ("host,a,b / x,−71,-55 / y,0,-3", HIGHEST, "b > a / a > b"),
+        ("host,a,b / x,99.5%,100% / y,7%,0%", HIGHEST, "b > a / a > b"),
+        ("host,a,b / x,1.1 Gbit/s,940 Mbit/s", HIGHEST, "a > b"),
+        ("host,1,6,11 / x,-71,-55,-80 / y,-60,-66,-70", HIGHEST, "6 > 1 > 11 / 1 > 6 > 11"),
+        ("site,2.4 GHz,5 GHz / x,-71 dBm,-55 dBm", HIGHEST, "5 GHz > 2.4 GHz"),
+        (f"when,host,a,b,where / {T1},x,12,9,roof / {T2},y,3,40,yard", LOWEST, "b > a / a > b"),
+        ("host,a,b,c / x,1,2,40 / y,2,1,35", LOWEST, "a > b > c / b > a > c"),
+        ("V [a],V [b] / 5 (best),1 (worst) / 2,4", HIGHEST, "a > b / b > a"),
+        ("host,channel,rssi / x,1,-71 / x,6,-55 / y,1,-60 / y,6,-66", HIGHEST, "6 > 1 / 1 > 6"),
+        ("mirror,host,ms / a,x,12 / a,y,22 / b,x,18 / b,y,14", LOWEST, "a > b / b > a"),
+        ("voter_id,item,rank / 7,a,2 / 7,b,1 / 8,a,1", {}, "b > a / a"),
+        ("site,ap,level / x,a,-70 dBm / x,b,-60 dBm / y,a,-50 dBm / y,b,", HIGHEST, "b > a / a"),
+        (f"time,host,target,rtt,unit / {T1},x,a,9,ms / {T2},x,b,8,ms", LOWEST, "b > a"),
+        (
+            "Ort;Ziel;Zeit / x;a;12 / x;b;9 / y;a;3 / y;b;4",
+            {"voter_column": "Ort"},
+            "b > a / a > b",
+        ),
+        ("host,item,ms / x,a,9 / x,b,8 / x,a,1", {"keep_first": True}, "b > a"),
+        ("mirror,x,y / a,12,3 / b,9,4", {"layout": "transposed"}, "b > a / a > b"),
+        ("Rank,Ann,Bob / 1,a,b / 2,b,c / 3,c,a", {"layout": "transposed"}, "a > b > c / b > c > a"),
+        ("first,second,third / a,a,b / b,skipped,b", {"keep_first": True}, "a > b / b"),
+        ("first,second,third / a,?,? / ?,b,a", {"drop": ("?",)}, "a / b > a"),
+        ("a,b,c / 1,x,2 / 2,1,1", {"drop": ("B",)}, "a > c / c > a"),
+        ("M Choice 1,M Choice 2 / 2541,2542 / 2542,undervote", {}, "2541 > 2542 / 2542"),
+        ("1,2,3 / 3,1,2 / 2,1,3", {"layout": "choices"}, "1 > 2 > 3 / 3 > 1 > 2 / 2 > 1 > 3"),
+        ("v,1,2,3 / x,3,1,2 / y,2,1,3", {"layout": "ranks"}, "2 > 3 > 1 / 2 > 1 > 3"),
+        ("p,q,r / x,b,a / y,a,b", {"columns": "r,q"}, "a > b / b > a"),
+        ("Time,a,b / 3,1,2 / 3,2,1", {"columns": "1-3"}, "a > b > Time / b > a > Time"),
+        ("name,a,b / x,1,2 / x,2,1", {"voter_column": "none"}, "a > b / b > a"),
+        ("weight,a,b / 70,1,2 / 81,2,1", {"count_column": "none"}, "a > b / b > a"),
+        ("Kpl,first,second / 2,a,b / 1,b,a", {"count_column": "1"}, "a > b / a > b / b > a"),
+        ("id,count,first,second / 1,2,a,b / 2,1,b,a", {}, "a > b / a > b / b > a"),
+        ("id,Days / 1,a;b; / 2,b; / 3,c;a;", {"columns": "Days"}, "a > b / b / c > a"),
+        ("id,ranking / 1,a;b / 2,b / 3,c;a", {}, "a > b / b / c > a"),
+        (
+            "A 1st choice,A 2nd choice,B 1st choice,B 2nd choice / a,b,d,c",
+            {"question": "b"},
+            "d > c",
+        ),
+        (f"{FORMS},Rank them / 1,{T1},anonymous,,,> 5 km;near by;", {}, '"> 5 km" > near by'),
+    ],
+    ids=lambda value: str(value)[:24],
+)
+def test_measurements_and_options(rows, options, ballots):
+    assert spelled(read("f.csv", rows, **options)) == ballots
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "message"),
+    [
+        ("host,a,b / x,0.8,18 / y,3,4", {}, "ranks start at 1; give --best"),
+        ('host,a,b / x,"1,204",310', {}, "a measurement, not a rank; give --best"),
+        ("host,a,b / x,4 stars,5 stars", {}, "a measurement, not a rank; give --best"),
+        ("V [a],V [b] / 2 (best),1 / 1,2 (best)", {}, "so 1 may not be the best; give --best"),
+        ("V [a],V [b] / 5 - Superb,4 - Fine", {}, "so 1 may not be the best; give --best"),
+        ("host;a;b / x;1.204;310", LOWEST, "give --decimal point or --decimal comma"),
+        ("host,a,b / x,3 ms,4 ms / y,5 ms,6 dBm", LOWEST, 'line 3: column "b" holds "6 dBm"'),
+        ("host,a,b / x,3,<1 / y,4,5 / z,5,<1 / w,1,2", LOWEST, "(2 lines are at fault)"),
+        ("host,a,b,avg / x,10,20,15 / y,30,20,25", LOWEST, '"avg" may be an item'),
+        ("host,hylly,a,b / x,4,10 ms,20 ms / y,7,30 ms,20 ms", LOWEST, '"hylly" may be an item'),
+        ("host,latency_ms,loss_pct / x,12,1 / y,30,2", LOWEST, "seem to be measures, not items"),
+        ("Nro,a,b / 1,12,18 / 2,22,14 / 3,11,19", LOWEST, '"Nro" may number the voters'),
+        ("x,12,18,25 / y,22,14,30 / z,11,19,17", LOWEST, "add a header"),
+        ("x,-71 dBm,-55 dBm / y,-66 dBm,-60 dBm", HIGHEST, "add a header"),
+        ("x,a,12 / x,b,18 / y,a,22 / y,b,14", LOWEST, "header"),
+        ("Ort;Ziel;Zeit / x;a;12 / x;b;9 / y;a;3 / y;b;4", LOWEST, "Give --voter-column"),
+        ("host,item,ms / x,a,9 / x,b,8 / x,a,1", LOWEST, "line 4: this voter has an earlier row"),
+        ("mirror,x,y / a,12,3 / b,9,4", LOWEST, "give --layout transposed"),
+        ("Nimi,Ann,Bob,Cy / a,1,1,2 / b,2,3,1 / c,3,2,3", {}, "give --layout transposed"),
+        ("Rank,Ann,Bob / 1,a,b / 2,b,c / 3,c,a", {}, "give --layout transposed"),
+        ("Ann,Bob / a,b / b,c / c,a", {}, "give --layout transposed"),
+        ("Vuosi,a,b,c / 1,1,2,3 / 2,2,1,3 / 1,1,3,2", {}, "as in --columns 2-4"),
+        ("a,b,c,Ikä / 1,1,2,31 / 2,1,3,45", {}, '"Ikä" may be an item'),
+        ("a,b,c,d,e / 1,2,3,1,2 / 2,1,3,2,1 / 1,3,2,2,1", {}, "as in --columns 1-3"),
+        ("Kpl,first,second / 9,a,b / 4,b,a", {}, "give --count-column 1"),
+        ("id,first,second,n / p,a,b,9 / q,b,a,4", {}, "give --count-column 4"),
+        ("Alue,Eka,Toka / N,a,b / N,b,a / S,a,b", {}, 'no name is both in column "Alue"'),
+        ("N,a,b / N,b,a / S,a,b", {}, "no name is both in column 1"),
+        ("Nimi,Kaupunki,Työ / x,Oulu,kokki / y,Pori,pappi / z,Kemi,seppä", {}, "no name is on two"),
+        ("a,b,c / High,Low,Medium / Low,High,Medium", {}, "answers or grades"),
+        ("V [a],V [b] / Paras,Huonoin / Huonoin,Paras", {}, "answers or grades"),
+        ("Q1,Q2,Q3 / p,p,q / q,p,q / p,q,q", {}, "answers or grades"),
+        (
+            f"{FORMS},Days / 1,{T1},anonymous,,,Mon;Tue; / 2,{T2},anonymous,,,Tue;",
+            {},
+            "ticked boxes",
+        ),
+        ("id,A,B / 1,a;b;,c;d; / 2,b;a;,d;c;", {}, '"A" (column 2), "B" (column 3)'),
+        ("V [a],V [b] / 1,2", {"question": "snack"}, 'choose from "V" (columns 1-2)'),
+        ("a,b / 1,2", {"columns": "a,bb"}, '--columns: there is no column "bb"'),
+        ("a,b,c / 1,2,3", {"drop": ("d",)}, 'has no "d" to --drop'),
+        ("first,second / a,b / b,a", LOWEST, "no columns hold numbers for --best"),
+        ("first,second / a,a / a,b / b,b", {}, "--keep-first keeps the first mention"),
+        ("first,second / a,a / a,b / b,b", {}, "(2 lines are at fault)"),
+        ("Poll,5.2,, / ,,M,M / ,,a(1),b(1) / CvrNumber,BatchId,, / 1,1,0,1", {}, "Dominion's"),
+    ],
+    ids=lambda value: str(value)[:24],
+)
+def test_a_doubtful_table_is_refused_with_the_way_out(rows, options, message):
+    with refused(message):
+        read("f.csv", rows, **options)
+
+
+def test_the_summary_says_what_was_left_out():
+    rows = "voter,first,second,third,Why? / x,a,a,b,so / y,c,overvote,b, / z,c,,,"
+    assert read("f.csv", rows, drop=("c",), keep_first=True).summary == (
+        'Read f.csv as a column for each choice: 2 voters, 2 items ("a", "b"); left out the column '
+        '"Why?"; "c" (dropped); "overvote" (blanks); the repeats on 1 line; 1 empty ballot.'
+    )
+
+
+def test_a_listed_item_may_be_spelt_like_a_blank():
+    rows = "first,second / skipped,a / a,skipped"
+    assert spelled(read("f.csv", rows, ["a", "skipped"])) == "skipped > a / a > skipped"
