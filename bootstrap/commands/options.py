@@ -147,4 +147,5 @@ def read_profile(
 
 def _reading(arguments: argparse.Namespace) -> Reading:
     given = {field.name: getattr(arguments, field.name) for field in fields(Reading)}
-    return Reading(**given | {"drop": tuple(arguments.drop or ())})
+    given["drop"] = tuple(arguments.drop or ())
+    return Reading(**given)

@@ -107,8 +107,10 @@ def _fit(text: str, separator: str) -> tuple[int, int]:
         rows = list(islice(trimmed(_split(_lines(text), separator)), _ROWS_SAMPLED))
     except csv.Error:
         return 0, 0
-    # A tab after a comma is padding.
-    split = [row for row in rows if len(row.cells) > 1 and not row.cells[0].endswith((",", ";"))]
+    split = [row for row in rows if len(row.cells) > 1]
+    # A tab after a comma is padding. A list may end in a semicolon too, but its heading does not.
+    if split and split[0].cells[0].endswith((",", ";")):
+        split = [row for row in split if not row.cells[0].endswith((",", ";"))]
     if not split:
         # With one column, what matters is to strip the separators that pad its rows.
         return 0, text.count(f"{separator}\n") + (separator == ",")

@@ -36,7 +36,8 @@ _BACKGROUND = re.compile(
     r"|precinct.*|ward|district|batch|tabulator.*|ballot (style|type)|cast vote record|cvr.*"
     r"|(zip|postal|post) ?code|zip|phone.*|ip( address)?|(location )?(latitude|longitude)|lat|lng"
     r"|(first|last) name|custom data \d+|external reference|.+ (id|date|time|comments?)"
-    r"|.* display order .*|rack|floor|port|samples|(any|other) (other|comments|thoughts).*|suggestions?"
+    r"|.* display order .*|rack|floor|port|samples"
+    r"|(any|other) (other|comments|thoughts).*|suggestions?"
     r"|kommentare?|(an|be)merkung(en)?|commentaires?|coment[aá]rios?|commenti|opmerkingen"
 )
 _MEASURES = {

@@ -90,15 +90,14 @@ def _names_to_skip(votes: Votes) -> set[str]:
     """Those that the user dropped, the file withdrew, or that only mark a blank."""
     source = votes.source
     names = list(dict.fromkeys([*(source.items or ()), *votes.declared, *votes.names]))
-    dropped = set()
+    listed = set(source.items or votes.declared)
+    dropped: set[str] = set()
     for name in source.reading.drop:
         alike = [other for other in names if fold(other) == fold(name)]
         if not alike:
             raise source.error(None, f"has no {quoted(name)} to --drop{did_you_mean(name, names)}")
         # A list of items may tell "a" from "A".
-        listed = source.items or votes.declared
-        dropped.update(other for other in alike if other == name or other not in listed)
-        dropped.update(() if name in listed else alike)
+        dropped.update(other for other in alike if other == name or not {name, other} <= listed)
     marks = {
         name
         for name in votes.names
@@ -183,7 +182,7 @@ def _repeats(votes: Votes, item: Indexes, items: Sequence[str]) -> NDArray[np.in
     keys = votes.vote_of_mention * np.int64(len(items) + 1) + item
     order = np.argsort(keys, kind="stable")
     keys.sort(kind="stable")
-    again = np.sort(order[1:][keys[1:] == keys[:-1]])
+    again: NDArray[np.intp] = np.sort(order[1:][keys[1:] == keys[:-1]])
     again = again[item[again] >= 0]
     if len(again):
         faulty = np.unique(votes.vote_of_mention[again])

@@ -75,7 +75,7 @@ def _sheets(data: bytes, *, results: bool) -> dict[str, Any]:
 def _rows(sheet: Any) -> Iterator[Any]:
     # Some programs state a size that is too small, which would cut the sheet short.
     sheet.reset_dimensions()
-    return iter(sheet.iter_rows())
+    yield from sheet.iter_rows()
 
 
 def _values(data: bytes, name: str, sheet: Any) -> Iterator[list[object]]:

@@ -3,6 +3,8 @@ import os
 
 import pytest
 
+from bootstrap.commands.options import RULE_NAMES
+from node.ranking.catalog import RULES
 from tests.bootstrap.samples import FILES
 from tests.support.launcher import rankmesh
 
@@ -63,6 +65,26 @@ def test_a_table_goes_to_stdout_and_notes_to_stderr(command, save):
         'Read f.csv as a column for each item, holding ranks: 2 voters, 2 items ("b", "a"); '
         'left out the column "comment".\n'
     )
+
+
+def test_the_help_lists_every_rule(command):
+    assert tuple(RULES) == RULE_NAMES
+    assert "schulze" in command("tally", "--help").stdout
+
+
+@pytest.mark.parametrize(
+    ("ballots", "tied"),
+    [("a > b\nb > a\n", True), ("a>b>c\nb>c>a\nc>a>b\n", True), ("a>b\n", False)],
+)
+def test_a_kemeny_ranking_says_when_the_order_of_the_items_decided(command, save, ballots, tied):
+    stderr = command("tally", save("f.txt", ballots), "--rule", "kemeny", "--json").stderr
+    assert ("only the order of the items decided" in stderr) == tied
+
+
+def test_a_long_file_shows_progress(command, save):
+    finished = command("tally", save("f.csv", "a,b\n" + "1,2\n" * 60_000))
+    assert finished.stderr.startswith("Reading f.csv...")
+    assert "60,000 voters" in finished.stderr
 
 
 def test_control_characters_do_not_reach_the_terminal(command, save):

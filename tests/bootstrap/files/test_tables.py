@@ -12,7 +12,8 @@ QUALTRICS = (
     "StartDate,Status,Progress,Duration (in seconds),Finished,ResponseId,Q1,Q2_1,Q2_2,Q2_3,"
     "Q2_3_TEXT,Q2_DO_1,Q2_DO_2,Q2_DO_3,Q3_1,Q3_2 / "
     "Start Date,Response Type,Progress,Duration (in seconds),Finished,Response ID,Your year,"
-    "Rank - best first - a,Rank - best first - b,Rank - best first - c,Rank - best first - c - Text,"
+    "Rank - best first - a,Rank - best first - b,Rank - best first - c,"
+    "Rank - best first - c - Text,"
     "Rank - Display Order - a,Rank - Display Order - b,Rank - Display Order - c,"
     "Rate - food,Rate - room / "
     f"{T1},0,100,45,1,R_a,2,1,2,3,,3,1,2,5,5 / {T2},0,100,61,1,R_b,1,2,1,3,hm,2,3,1,4,2 / "
@@ -30,9 +31,10 @@ CVR = "Cast Vote Record,Precinct,Ballot Style"
 READ = {
     "Google: other questions of every kind": (
         "Timestamp,Email Address,Score,Your name,Days,Venue [a],Venue [b],Venue [c],How far?,Why / "
-        f'{T1},x@example.org,0 / 0,,"Mon, Tue",1,2,3,2,near / {T2},y@example.org,0 / 0,Bo,Mon,2,1,3,1,'
-        f" / {T3},z@example.org,0 / 0,,Tue,1,3,2,3,a"
-    ).replace("0 / 0", "0/0"),
+        f'{T1},x@example.org,0/0,,"Mon, Tue",1,2,3,2,near / '
+        f"{T2},y@example.org,0/0,Bo,Mon,2,1,3,1,"
+        f" / {T3},z@example.org,0/0,,Tue,1,3,2,3,a"
+    ),
     "Google: places as rows": (
         "Timestamp,Rank [First choice],Rank [Second choice],Rank [Third choice],Year / "
         f"{T1},a,b,c,1 / {T2},b,a,c,2 / {T3},a,c,b,2"
@@ -58,7 +60,8 @@ READ = {
         "02.03.2026 09:10;45;2. Wahl;1. Wahl;3. Wahl / 02.03.2026 09:20;28;1. Wahl;3. Wahl;2. Wahl"
     ),
     "Google: Japanese": (
-        f"タイムスタンプ,会場 [a],会場 [b],会場 [c] / {T1},1位,2位,3位 / {T2},2位,1位,3位 / {T3},1位,3位,2位"
+        f"タイムスタンプ,会場 [a],会場 [b],会場 [c] / "
+        f"{T1},1位,2位,3位 / {T2},2位,1位,3位 / {T3},1位,3位,2位"
     ),
     "Microsoft: beside ticked boxes and stars": (
         f"{FORMS},Days,Venues,Points - Venues,Stars / 1,{T1},anonymous,,,Mon;Tue;,a;b;c;,,4 / "
@@ -73,7 +76,7 @@ READ = {
         f"2,{T2},anonymous,,,,2nd,1st,3rd, / 3,{T3},anonymous,,,red,1st,3rd,2nd,"
     ),
     "lists with commas": 'who,answer / x,"a, b, c" / y,"b, a, c" / z,"a, c, b"',
-    "lists from a program": "id,r / 1,\"['a', 'b', 'c']\" / 2,\"['b', 'a', 'c']\" / 3,\"['a', 'c', 'b']\"",
+    "lists from a program": "id;r / 1;['a', 'b', 'c'] / 2;['b', 'a', 'c'] / 3;['a', 'c', 'b']",
     "Qualtrics: a workbook's two header rows": QUALTRICS,
     "Qualtrics: legacy": (
         "V1,V10,Q1_1,Q1_2,Q1_3 / ResponseID,Finished,Rank-a,Rank-b,Rank-c / "
@@ -85,14 +88,18 @@ READ = {
         "1,1,8812,a,b,c / 2,1,93,b,a,c / 5,1,771,a,c,b"
     ),
     "a cast vote record with contest ids": (
-        f"{CVR},DEM Mayor 1st Choice (5715),DEM Mayor 2nd Choice (5718),DEM Mayor 3rd Choice (5720),"
+        f"{CVR},DEM Mayor 1st Choice (5715),DEM Mayor 2nd Choice (5718),"
+        "DEM Mayor 3rd Choice (5720),"
         "Question 1 / 7,101,3,a,b,c,Yes / 19,101,4,b,a,c,No / 22,102,3,a,c,b,undervote"
     ),
     "a cast vote record with an idle contest": (
         f"{CVR},Mayor Choice 1 of 3,Mayor Choice 2 of 3,Mayor Choice 3 of 3,Clerk Choice 1,"
         "Clerk Choice 2 / 1,N,A,a,b,c,, / 2,N,A,b,a,c,, / 3,S,A,a,c,b,undervote,undervote"
     ),
-    "Spanish choices": "Nombre,Barrio,Primera opción,Segunda opción,Tercera opción / x,N,a,b,c / y,N,b,a,c / z,S,a,c,b",
+    "Spanish choices": (
+        "Nombre,Barrio,Primera opción,Segunda opción,Tercera opción / "
+        "x,N,a,b,c / y,N,b,a,c / z,S,a,c,b"
+    ),
     "Polish choices": "Imię;Miasto;Wybór 1;Wybór 2;Wybór 3 / x;N;a;b;c / y;N;b;a;c / z;S;a;c;b",
     "Finnish choices": "Nimi;Eka;Toka;Kolmas / x;a;b;c / y;b;a;c / z;a;c;b",
     "text around ranks": "Ryhmä,a,b,c,Terveiset / N,1,2,3,moi / ,2,1,3, / N,1,3,2,hei",
