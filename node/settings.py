@@ -2,7 +2,6 @@
 
 import argparse
 import difflib
-import re
 import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -18,9 +17,6 @@ from node.ranking.names import did_you_mean
 
 PREFIX = "RANKMESH_"
 _DAY = 86_400.0
-# What a shell would act on. Without one, the command would get it as an argument.
-_OPERATORS = frozenset(("|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"))
-_QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
 _METAVARS = {
     "listen": "HOST:PORT",
     "probe": "COMMAND",
@@ -174,9 +170,6 @@ def split_command(command: str) -> list[str]:
     words = shlex.split(command)
     if not words or not words[0]:
         raise ValueError("the command is empty")
-    for word in _QUOTED.sub("_", command).split():
-        if word in _OPERATORS:
-            raise ValueError(f"no shell runs it, so put {word} in a script or inside sh -c '...'")
     return words
 
 

@@ -9,7 +9,7 @@ from node.ranking.catalog import MEDIAN_RULE
 from node.ranking.election import Election
 from node.service.keys import open_to_others, read_secrets
 from node.service.tls import Tls, load_tls
-from node.settings import Settings, flag, split_address
+from node.settings import Settings, flag, split_address, split_command
 from node.topology import Topology
 
 # Moving one item up a ballot never lowers its score under these, nor raises another's.
@@ -22,6 +22,7 @@ RULES_THAT_REST = (
     "bucklin",
     "footrule",
 )
+_SHELL_OPERATORS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>&1"}
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def load_configuration(
         tls, warning = load_tls(settings.id, settings.tls_cert, settings.tls_key, settings.tls_ca)
         warnings += [warning] if warning else []
     _check_schemes(settings, topology, tls is not None)
-    warnings += _check_rule(settings, topology)
+    warnings += _check_rule(settings, topology) + _check_commands(settings)
     return Configuration(topology, address, keys, tokens, tls, tuple(warnings))
 
 
@@ -133,6 +134,15 @@ def _check_rule(settings: Settings, topology: Topology) -> list[str]:
     if settings.margin and rule not in RULES_THAT_REST:
         return [f"under {rule}, --margin is not sure to bring the winner to rest; put borda first"]
     return []
+
+
+def _check_commands(settings: Settings) -> list[str]:
+    return [
+        f'no shell runs {flag(name)}, so "{word}" is a plain argument; use a script or sh -c'
+        for name, command in (("probe", settings.probe), ("on_change", settings.on_change))
+        if command
+        for word in sorted(_SHELL_OPERATORS.intersection(split_command(command)))
+    ]
 
 
 def _check_schemes(settings: Settings, topology: Topology, tls: bool) -> None:

@@ -81,5 +81,6 @@ class Probe:
 
     def _expire(self) -> None:
         self._runs.expired = True
-        self._log.warning("probe_expired", "the probe has no ballot until it works again")
+        if self._voter.source in ("probe", "initial"):
+            self._log.warning("probe_expired", "the ballot is withdrawn until the probe works")
         self._voter.measured(None)

@@ -268,6 +268,13 @@ async def at_rest(cluster, rounds=5):
     await eventually(rested, "the fleet to come to rest", 30)
 
 
+async def test_no_shell_runs_a_command(daemons, tmp_path, caplog):
+    cluster = await daemons({"a": "x"})
+    await cluster.start(on_change=f"echo $RANKMESH_WINNER > '{tmp_path}/made'")
+    await eventually(lambda: cluster.daemons["a"].counters.action.winner)
+    assert '">" is a plain argument' in caplog.text and not (tmp_path / "made").exists()
+
+
 async def test_rules_that_do_not_suit_are_named(daemons, caplog):
     cluster = await daemons({"a": "x"}, rules=["footrule-admm"])
     with pytest.raises(InputError, match="--on-change needs a proven winner"):
