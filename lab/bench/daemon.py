@@ -21,6 +21,15 @@ from lab.bench import bare
 from lab.bench.figure import Figure, Setup, at_most
 
 _ONLY_IMPORTS = "import aiohttp.web, msgpack, numpy, prometheus_client, pydantic_settings"
+# Random measurements, so that the winner keeps changing.
+_MEASURING_AND_ACTING = {
+    "probe": """sh -c 'awk "BEGIN { srand($$) } { print \\$0, rand() }"'""",
+    "probe_every": "0.1",
+    "best": "lowest",
+    "margin": "0.05",
+    "smooth": "3",
+    "on_change": "cat",
+}
 _CONNECTIONS = 16
 _REQUEST = b"GET /ranking HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n"
 
@@ -33,14 +42,7 @@ def run(setup: Setup) -> Iterator[Figure]:
         reports = cluster.settle(60)
         child = cluster.children.running[0]
         node, url = psutil.Process(child.process.pid), cluster.urls[child.nodes[0]]
-        no_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        for path in ("/", "/status", "/metrics"):
-            no_proxy.open(url + path).close()
-
-        program = f"{_ONLY_IMPORTS}; print(0, flush=True); input()"
-        with _running(["-c", program], node.environ()) as (idle, _):
-            ours, theirs = (process.memory_info().rss / 1e6 for process in (node, idle))
-        yield Figure("Resident memory of a daemon", "MB", ours, theirs, most=1.2)
+        yield _memory("Resident memory of a daemon", node, url)
         yield from _at_rest(node, setup.size(60, 1))
 
         answer = json.dumps(reports[child.nodes[0]][cluster.rules[0]])
@@ -52,6 +54,26 @@ def run(setup: Setup) -> Iterator[Figure]:
             ]
         ours, theirs = map(median, zip(*rates, strict=True))
         yield Figure("GET /ranking", "requests/s", ours, theirs, least=0.7)
+
+    with from_ballots(at_most(profile, 3), keys=True) as cluster:
+        result_file = cluster.children.scratch / "result.json"
+        cluster.automation = _MEASURING_AND_ACTING | {"result_file": str(result_file)}
+        cluster.listen()
+        cluster.begin_gossip()
+        time.sleep(setup.size(30, 1))
+        child = cluster.children.running[0]
+        node, url = psutil.Process(child.process.pid), cluster.urls[child.nodes[0]]
+        yield _memory("The same, with a probe and an action", node, url)
+
+
+def _memory(what: str, node: psutil.Process, url: str) -> Figure:
+    no_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    for path in ("/", "/status", "/metrics"):
+        no_proxy.open(url + path).close()
+    program = f"{_ONLY_IMPORTS}; print(0, flush=True); input()"
+    with _running(["-c", program], node.environ()) as (idle, _):
+        ours, theirs = (process.memory_info().rss / 1e6 for process in (node, idle))
+    return Figure(what, "MB", ours, theirs, most=1.2)
 
 
 @contextmanager
