@@ -82,6 +82,9 @@ def _entries(given: dict[str, object]) -> Iterator[tuple[str, str, str | None]]:
 
 def _lines(text: str, index: ItemIndex) -> Iterator[tuple[str, str, str]]:
     for number, line in content_lines(text):
+        # A spreadsheet writes its empty cells too.
+        if not (line := line.rstrip(",;")):
+            continue
         # Names and values may both hold separators, so the longest name that is known wins.
         cuts = list(_SEPARATOR.finditer(line, max(1, len(line) - _LONGEST_VALUE)))[::-1]
         pairs = [(line[: cut.start()], line[cut.end() :].strip('"')) for cut in cuts]
