@@ -35,7 +35,7 @@ def settled(browser, tmp_path_factory):
 
 def test_every_panel_shows_the_settled_result(settled, visit):
     page = visit(settled.urls["a"] + "/?rule=borda")
-    says(page, "Settled: 3 of 3 voters; one changed vote might alter the order")
+    says(page, "Settled: 3 of 3 voters; one changed vote might alter first place")
     ranks(page, ["ch6", "ch1", "ch11"], ["1.00", "2.50", "2.50"])
     expect(page.locator("#ranking-rows .place")).to_have_text(["1", "2=", "2="])
     expect(page.locator("#pairs tbody td")).to_have_text(
@@ -108,9 +108,7 @@ def test_the_verdict_says_what_is_wrong_as_nodes_come_and_go(tmp_path, visit):
 
         cluster.stop("a")
         expect(page.get_by_role("alert")).to_contain_text("This node has stopped answering")
-        expect(page.get_by_role("alert").get_by_role("link", name="b")).to_have_attribute(
-            "href", cluster.urls["b"] + "/"
-        )
+        expect(page.get_by_role("alert").get_by_role("link")).to_have_count(0)
         says(page, "Last heard")
         button(page, "Save").click()
         expect(page.locator("#ballot-message")).to_contain_text("did not confirm the change")
@@ -129,6 +127,9 @@ def test_the_verdict_says_what_is_wrong_as_nodes_come_and_go(tmp_path, visit):
         # A frozen node closes no connection, so only silence gives it away.
         cluster.processes["a"].send_signal(signal.SIGSTOP)
         expect(page.get_by_role("alert")).to_contain_text("no reply")
+        expect(page.get_by_role("alert").get_by_role("link", name="b")).to_have_attribute(
+            "href", cluster.urls["b"] + "/"
+        )
         expect(page.locator("#verdict")).not_to_have_attribute("data-tone", "good")
 
 
@@ -150,10 +151,7 @@ def test_500_nodes_and_23_items_fit_every_screen(tmp_path, visit):
     ballots = {f"node-{node}": " > ".join(items) for node in graph}
     links = [(f"node-{a}", f"node-{b}") for a, b in graph.edges]
     with Processes(tmp_path, items, ballots, links) as cluster, contextlib.ExitStack() as held:
-        # Bound and not listening: the one daemon is refused, and can call no other test's node.
-        for neighbor in graph[0]:
-            holder = held.enter_context(socket.socket())
-            holder.bind(("127.0.0.1", cluster.ports[f"node-{neighbor}"]))
+        refusing(cluster, (f"node-{neighbor}" for neighbor in graph[0]), held)
         cluster.start("node-0", dead_after=1)
         page = visit(cluster.urls["node-0"], **PHONE)
         says(page, "Cannot settle: only 1 of 500 nodes in reach")
@@ -171,6 +169,51 @@ def test_500_nodes_and_23_items_fit_every_screen(tmp_path, visit):
             assert overflow(page) <= 0, width
         table = page.locator("#pairs-scroll")
         assert table.evaluate("(table) => table.scrollWidth <= table.clientWidth")
+
+
+def refusing(cluster, nodes, held):
+    """Bound and not listening: a daemon is refused, and can call no other test's node."""
+    for node in nodes:
+        held.enter_context(socket.socket()).bind(("127.0.0.1", cluster.ports[node]))
+
+
+def boxes(page, selector):
+    return page.locator(selector).evaluate_all(
+        "(all) => all.map((each) => each.getBoundingClientRect().toJSON())"
+    )
+
+
+def test_a_grid_is_drawn_level_and_host_names_are_not_wrapped(tmp_path, visit):
+    items = ["debian.mirror.constant-company.example", "ftp.halifax.rwth-aachen.example"]
+    graph = nx.relabel_nodes(nx.grid_2d_graph(10, 10), lambda at: f"node-{at[0]}{at[1]}")
+    ballots = dict.fromkeys(graph, items[0])
+    with (
+        Processes(tmp_path, items, ballots, graph.edges) as cluster,
+        contextlib.ExitStack() as held,
+    ):
+        refusing(cluster, graph["node-45"], held)
+        cluster.start("node-45", dead_after=0)
+        page = visit(cluster.urls["node-45"])
+        expect(page.locator("#map .link")).to_have_count(4)
+        for link in boxes(page, "#map .link"):
+            assert min(link["width"], link["height"]) < max(link["width"], link["height"]) / 20
+        (name,) = boxes(page, "#map .name")
+        for node in boxes(page, "#map .node"):
+            assert name["bottom"] < node["top"] or name["top"] > node["bottom"]
+        for line in boxes(page, "#ranking-rows bdi, #winner-name"):
+            assert line["height"] < 32
+
+
+def test_every_link_can_be_seen(tmp_path, visit):
+    spokes = [f"spoke-{number}" for number in range(13)]
+    ballots, links = dict.fromkeys(["hub", *spokes], "ch1"), [("hub", spoke) for spoke in spokes]
+    with Processes(tmp_path, ITEMS, ballots, links) as cluster, contextlib.ExitStack() as held:
+        refusing(cluster, spokes, held)
+        cluster.start("hub")
+        page = visit(cluster.urls["hub"])
+        button(page, "Show 3 more").click()
+        expect(page.locator("#link-list li")).to_have_count(13)
+        assert page.locator("#link-list").evaluate("(it) => it.scrollHeight <= it.clientHeight")
 
 
 def test_a_long_ranking_can_be_searched_and_compared_in_parts(tmp_path, visit):

@@ -32,6 +32,7 @@ export function ballotPanel(voted) {
   });
 
   const locked = () => status.token_required && !token;
+  const probed = () => Boolean(status.probe && !status.probe.overridden);
 
   function say(text, tone = "idle") {
     readFailed = false;
@@ -40,6 +41,7 @@ export function ballotPanel(voted) {
   }
 
   function caption(tiers) {
+    if (probed()) return "The probe sets this ballot. One that you save stands in its place.";
     if (tiers.length) return "Best first. Drag to reorder; drop on an item to tie.";
     if (saved.length) return "Rank at least one item, or withdraw the ballot.";
     return "This node has no ballot. It passes the others’ votes on and is not counted.";
@@ -58,7 +60,8 @@ export function ballotPanel(voted) {
     byId("save").ariaDisabled = !(idle && draft?.length);
     byId("discard").ariaDisabled = !(draft && !writing);
     byId("withdraw").ariaDisabled = byId("restore").ariaDisabled = !idle;
-    byId("withdraw").hidden = saved.length === 0;
+    byId("withdraw").hidden = saved.length === 0 || probed();
+    setText(byId("withdraw"), status.probe ? "Let the probe vote" : "Withdraw");
     byId("restore").hidden = saved.length > 0 || !withdrawn?.length;
   }
 
@@ -125,7 +128,8 @@ export function ballotPanel(voted) {
     draw();
   });
   onPress("withdraw", async () => {
-    await write([], "Withdrawn. This node is no longer counted.");
+    const outcome = status.probe ? "The probe votes again." : "This node is no longer counted.";
+    await write([], `Withdrawn. ${outcome}`);
     if (document.activeElement === document.body) byId("restore").focus();
   });
   onPress("restore", async () => {

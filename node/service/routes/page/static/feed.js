@@ -14,9 +14,13 @@ const MOVING = 1000;
 const QUIET = 30_000;
 const STREAM_RETRY = 15_000;
 
+export const isProven = (result) => result.settled || "age" in result;
+
 export class Feed {
   status = null;
   report = null;
+  /** The report, with the last proven result in place of an estimate. Only then has it an `age`. */
+  result = null;
   history = null;
   topology = null;
   /** The answer of /pairs. */
@@ -127,6 +131,8 @@ export class Feed {
     if (rule !== this.rule) return 0;
     const resized = this.report && this.report.nodes !== report.nodes;
     this.report = report;
+    const last = report.settled ? null : report.last_settled;
+    this.result = last ? { ...report, ...last } : report;
     this.history = { ...history, readAt: Date.now() };
 
     const moving = report.state === "converging" || report.state === "roll_call";

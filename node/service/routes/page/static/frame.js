@@ -4,6 +4,8 @@ import { byId, html, onChange, setText } from "./dom.js";
 import { nodeLink } from "./links.js";
 import { clock, duration } from "./words.js";
 
+const LONG_NAME = 18;
+
 const showOutage = onChange((outage, neighbors) => {
   const banner = byId("outage");
   banner.hidden = !outage;
@@ -20,7 +22,8 @@ const showOutage = onChange((outage, neighbors) => {
 });
 
 export function showFrame({ status, report, outage }) {
-  const neighbors = Object.entries(status?.neighbors ?? {}).slice(0, 3);
+  const alive = ([id, { state }]) => state === "up" && !report?.missing.includes(id);
+  const neighbors = Object.entries(status?.neighbors ?? {}).filter(alive).slice(0, 3);
   showOutage(outage, neighbors.map(([id, { url }]) => [id, url]));
   const page = byId("page");
   page.toggleAttribute("data-stale", Boolean(outage));
@@ -32,8 +35,9 @@ export function showFrame({ status, report, outage }) {
   setText(byId("node-id"), status.id);
   setText(
     byId("about"),
-    `rankmesh ${status.version} · ${status.algorithm} gossip · up ${duration(status.uptime)}`,
+    `rankmesh ${status.version} · ${status.algorithm} algorithm · up ${duration(status.uptime)}`,
   );
   const many = status.items.length > 8 ? "items" : report?.nodes > 16 ? "nodes" : "none";
   byId("panels").dataset.many = many;
+  page.toggleAttribute("data-long-names", status.items.some((name) => name.length > LONG_NAME));
 }

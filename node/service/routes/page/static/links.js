@@ -4,8 +4,23 @@ import { arrange, byId, html, setText } from "./dom.js";
 import { count, duration, whole } from "./words.js";
 
 const TONES = { up: "good", connecting: "busy", failing: "bad", dropped: "bad" };
+/** The causes for which a link is not used although it answers. */
+export const HARMS = { restarting: "held out", stalled: "stalled" };
+const FEW = 10;
 
 let rows = new Map();
+let showAll = false;
+
+function drawRows() {
+  arrange(byId("link-list"), [...rows.values()].slice(0, showAll ? Infinity : FEW));
+  byId("more-links").hidden = rows.size <= FEW;
+  setText(byId("more-links"), showAll ? "Show fewer" : `Show ${whole(rows.size - FEW)} more`);
+}
+
+byId("more-links").addEventListener("click", () => {
+  showAll = !showAll;
+  drawRows();
+});
 
 /** A link to another node's page. */
 export function nodeLink(id, url) {
@@ -13,8 +28,9 @@ export function nodeLink(id, url) {
   return /^https?:\/\//i.test(url) ? html("a", { href: `${url}/` }, name) : name;
 }
 
-function describe({ state, last_error: error, silent_for: silence, round_trip: roundTrip }) {
+function describe({ state, cause, last_error: error, silent_for: silence, round_trip: roundTrip }) {
   if (state === "up") return roundTrip ? `up, ${duration(Math.max(roundTrip, 0.001))}` : "up";
+  if (cause in HARMS) return `${HARMS[cause]}: ${error}`;
   const silent = silence >= 1 ? `, silent for ${duration(Math.round(silence))}` : "";
   return `${state}${silent}${error ? `: ${error}` : ""}`;
 }
@@ -33,7 +49,7 @@ export function showLinks(neighbors) {
     setText(row.lastChild, describe(link));
     rows.set(key, row);
   }
-  arrange(byId("link-list"), [...rows.values()]);
+  drawRows();
 
   const details = byId("links");
   const troubled = up < links.length;

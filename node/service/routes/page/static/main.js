@@ -8,6 +8,7 @@ import { showFrame } from "./frame.js";
 import { showPairs } from "./pairs.js";
 import { showProof } from "./proof.js";
 import { showRanking } from "./ranking.js";
+import { showRuns } from "./runs.js";
 import { showVerdict } from "./verdict.js";
 
 const ballot = ballotPanel(() => feed.refresh());
@@ -17,6 +18,7 @@ const feed = new Feed(new URLSearchParams(location.search).get("rule"), {
     showFrame(feed);
     if (!feed.status) return;
     showVerdict(feed);
+    showRuns(feed.status);
     ballot.show(feed.status);
     if (!feed.report) return;
     showRanking(feed);

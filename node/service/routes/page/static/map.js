@@ -40,6 +40,21 @@ function fit(points, width, height, marginX, marginY, stretch) {
   return points.map(([x, y]) => [along(axes[0], x, width), along(axes[1], y, height)]);
 }
 
+const LEADING_PART = /^[^-._ ]*[-._ ]/u;
+const TRAILING_PART = /[-._ ][^-._ ]*$/u;
+
+/** What is left of each id without the parts that all have, such as a domain. */
+function distinctParts(ids) {
+  let parts = ids;
+  for (const pattern of [TRAILING_PART, LEADING_PART]) {
+    const common = () => new Set(parts.map((part) => part.match(pattern)?.[0])).size === 1;
+    while (parts.length > 1 && pattern.test(parts[0]) && common()) {
+      parts = parts.map((part) => part.replace(pattern, ""));
+    }
+  }
+  return parts;
+}
+
 /** Ids in a fleet tend to differ at either end, so the middle goes. */
 function shorten(id, most) {
   const letters = [...id];
@@ -51,9 +66,12 @@ function shorten(id, most) {
 /** `view` holds this node's `id`, the `states` of its links by neighbour, and the `missing` ids. */
 export function drawMap(graph, view, width, height, summary) {
   const { ids, index, links, points, labelled, crowded } = graph;
-  const letters = Math.min(Math.max(...ids.map((id) => id.length)), Math.floor(width / 29));
+  const longest = (names) => names.reduce((most, name) => Math.max(most, name.length), 0);
+  const room = Math.floor(width / 29);
+  const names = labelled && longest(ids) > room ? distinctParts(ids) : ids;
+  const letters = Math.min(longest(names), room);
   const marginX = labelled ? 16 + LETTER_WIDTH * letters : 14;
-  const spots = fit(points, width, height, marginX, labelled ? 28 : 14, labelled ? 1.15 : 1.5);
+  const spots = fit(points, width, height, marginX, labelled ? 28 : 30, labelled ? 1.15 : 1.5);
   const size = Math.min(6, Math.max(1.3, Math.min(width, height) / Math.sqrt(ids.length) / 6));
   const self = index.get(view.id);
   const states = new Map(view.states);
@@ -78,14 +96,34 @@ export function drawMap(graph, view, width, height, summary) {
     return svg("path", { d, class: "node missing" }, title);
   };
 
-  const label = (id) => {
+  const label = (id, place, most) =>
+    svg("text", { ...place, class: `name ${kindOf(id)}` }, shorten(names[index.get(id)], most));
+
+  const labelOnRim = (id) => {
     const [x, y] = spots[index.get(id)];
-    const [outX, outY] = labelled ? points[index.get(id)] : [x > width / 2 ? -1 : 1, 0];
+    const [outX, outY] = points[index.get(id)];
     const side = Math.abs(outX) < 0.1 ? "middle" : outX > 0 ? "start" : "end";
-    const place = { x: x + 13 * outX, y: y + 16 * outY + 4, "text-anchor": side };
+    const place = { x: x + 13 * outX, y: y + (side === "middle" ? 20 : 16) * outY + 4, "text-anchor": side };
     // Only a label that points at the side of the frame is short of room.
-    const room = labelled && side !== "middle" ? letters : Math.floor(width / 18);
-    return svg("text", { ...place, class: `name ${kindOf(id)}` }, shorten(id, room));
+    return label(id, place, side === "middle" ? Math.floor(width / 18) : letters);
+  };
+
+  // Among many nodes a label would cover some, so it stands above or below them all.
+  const labelsInMargin = (named, above) => {
+    const spot = (id) => spots[index.get(id)];
+    const row = named.filter((id) => spot(id)[1] < height / 2 === above);
+    const slot = width / row.length;
+    const most = Math.floor(slot / LETTER_WIDTH) - 2;
+    return row.sort((a, b) => spot(a)[0] - spot(b)[0]).flatMap((id, at) => {
+      const half = (LETTER_WIDTH * (Math.min(id.length, most) + 2)) / 2;
+      // On a slant, so that the line is not taken for a link of a grid.
+      const aside = spot(id)[0] + (spot(id)[0] < width / 2 ? 30 : -30);
+      const x = Math.max(at * slot + half, Math.min(aside, (at + 1) * slot - half));
+      return [
+        svg("path", { d: `M${x},${above ? 15 : height - 15}L${spot(id)}`, class: "leader" }),
+        label(id, { x, y: above ? 11 : height - 3, "text-anchor": "middle" }, most),
+      ];
+    });
   };
 
   const web = svg("path", { d: crowded ? "" : links.map(segment).join(""), class: "links" });
@@ -94,15 +132,16 @@ export function drawMap(graph, view, width, height, summary) {
   // Whichever are the few, the missing or the present, must stand out from the rest.
   const faint = missing.size > Math.max(MANY_MISSING, ids.length / 2);
   const layers = [...(faint ? ["missing", "other"] : ["other", "missing"]), "neighbor", "self"];
-  const named = (id) =>
-    labelled || id === view.id || (missing.has(id) && missing.size <= MOST_MISSING_LABELLED);
+  const named = ids.filter(
+    (id) => id === view.id || (missing.has(id) && missing.size <= MOST_MISSING_LABELLED),
+  );
   const classes = [own.length > 30 ? "dense" : "", faint ? "faint" : ""].join(" ");
   return svg(
     "svg",
     { width, height, role: "img", "aria-label": summary, class: classes },
     web,
     own.map(([id, state]) => svg("path", { d: segment([self, index.get(id)]), class: `link ${state}` })),
+    labelled ? ids.map(labelOnRim) : [true, false].flatMap((above) => labelsInMargin(named, above)),
     layers.flatMap((layer) => ids.filter((id) => kindOf(id) === layer).map(mark)),
-    ids.filter(named).map(label),
   );
 }

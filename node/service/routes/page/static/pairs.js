@@ -58,27 +58,27 @@ const showRanges = onChange((total) => {
   range.hidden = total <= MOST_ITEMS;
 });
 
-function absence({ report, pairs }) {
-  if (report.ranking.length === 0) return "Nothing to compare yet.";
+function absence({ result, pairs }) {
+  if (result.ranking.length === 0) return "Nothing to compare yet.";
   if (!pairs) return "Loading…";
   if (!pairs.pairs) {
     return "No head-to-head counts here. A cluster gossips them only for a rule that needs them, such as Copeland.";
   }
   // For a moment after a reload, the two answers may be about different items.
   const known = new Set(pairs.items);
-  return report.ranking.every((name) => known.has(name)) ? null : "Loading…";
+  return result.ranking.every((name) => known.has(name)) ? null : "Loading…";
 }
 
 function draw() {
-  const { report, pairs } = shown;
+  const { result, pairs } = shown;
   const why = absence(shown);
   byId("pairs-empty").hidden = !why;
   for (const id of ["pairs-caption", "pairs-scroll", "pairs-legend"]) byId(id).hidden = Boolean(why);
-  showRanges(why ? 0 : report.ranking.length);
+  showRanges(why ? 0 : result.ranking.length);
   if (why) return setText(byId("pairs-empty"), why);
 
   const from = Number(range.value);
-  const names = report.ranking.slice(from, from + MOST_ITEMS);
+  const names = result.ranking.slice(from, from + MOST_ITEMS);
   const indexes = names.map((name) => pairs.items.indexOf(name));
   showTable(names, indexes.map((i) => indexes.map((j) => pairs.pairs[i][j])));
 }

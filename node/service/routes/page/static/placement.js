@@ -98,11 +98,23 @@ function relax(xs, ys, adjacent) {
   }
 }
 
+/** Turns the picture so that its links run across and down, as far as they share a direction. */
+function level(points, adjacent) {
+  // Four times a link's angle is the same for all four ways round a square.
+  const angles = adjacent.flatMap((others, node) => {
+    const [x, y] = points[node];
+    return others.map((other) => 4 * Math.atan2(points[other][1] - y, points[other][0] - x));
+  });
+  const tilt = Math.atan2(mean(angles.map(Math.sin)), mean(angles.map(Math.cos))) / 4 || 0;
+  const [cos, sin] = [Math.cos(tilt), Math.sin(tilt)];
+  return points.map(([x, y]) => [x * cos + y * sin, y * cos - x * sin]);
+}
+
 /** One `[x, y]` for each node, in hops. `adjacent[i]` lists the neighbours of node i. */
 export function spread(adjacent) {
   const [xs, ys] = sketch(adjacent);
   if (adjacent.length <= MOST_RELAXED) relax(xs, ys, adjacent);
-  return adjacent.map((_, node) => [xs[node], ys[node]]);
+  return level(adjacent.map((_, node) => [xs[node], ys[node]]), adjacent);
 }
 
 /** The same nodes on the unit circle, where no link crosses a node and every label has room. */

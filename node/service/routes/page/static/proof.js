@@ -3,6 +3,7 @@
 import { byId, html, onChange, onResize, setText } from "./dom.js";
 import { drawPlot } from "./plot.js";
 import { describeRule } from "./rules.js";
+import { showTallies } from "./tallies.js";
 import { clock, count, figure } from "./words.js";
 
 const LULL = 2;
@@ -38,7 +39,7 @@ function caption(report, latestRun) {
     return "These figures cover only the nodes in reach, too few to speak for the cluster.";
   }
   if (bound === null && latestRun) {
-    return "Something changed, so the proof starts over. The plot is from before the change.";
+    return "A new count has begun. The plot is from the one before.";
   }
   if (!settled) return "The ranking is proven once the error bound falls under the radius.";
   if (bound < radius) {
@@ -75,7 +76,15 @@ let bootedAt = 0;
 
 function draw() {
   if (!shown) return;
-  const { report, history } = shown;
+  const { status, report, history } = shown;
+  // Each read places the node's start a little differently, which would make the labels flicker.
+  const booted = history.readAt - 1000 * history.now;
+  if (Math.abs(booted - bootedAt) > 2000) bootedAt = booted;
+  if (status.algorithm === "tree") {
+    for (const id of ["run", "plot", "readings"]) byId(id).hidden = true;
+    return showTallies(history, bootedAt);
+  }
+  byId("tallies").hidden = true;
   const provable = !describeRule(report.rule).unprovable && report.state !== "no_ballots";
   byId("readings").hidden = !provable;
   setText(byId("error-bound"), report.error_bound === null ? "unknown" : figure(report.error_bound));
@@ -85,9 +94,6 @@ function draw() {
   setText(byId("proof-caption"), caption(report, runs.at(-1)));
   const starts = runs.map((run) => run[0].time);
   if (!starts.slice(0, -1).includes(picked)) picked = null;
-  // Each read places the node's start a little differently, which would make the labels flicker.
-  const booted = history.readAt - 1000 * history.now;
-  if (Math.abs(booted - bootedAt) > 2000) bootedAt = booted;
   showPicker(starts, picked, bootedAt);
 
   const run = runs.at(starts.indexOf(picked));

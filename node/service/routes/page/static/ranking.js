@@ -1,6 +1,7 @@
 // The ranking with its scores and ties, and the switch between rules.
 
 import { arrange, byId, html, onChange, setText } from "./dom.js";
+import { isProven } from "./feed.js";
 import { describeRule } from "./rules.js";
 import { fixed, matches } from "./words.js";
 
@@ -67,7 +68,7 @@ function reorder(elements) {
 function drawRows(report) {
   const rule = describeRule(report.rule);
   const scores = new Map(Object.entries(report.scores));
-  const write = scoreWriter(rule, report.tiers.map(([name]) => scores.get(name)), report.settled);
+  const write = scoreWriter(rule, report.tiers.map(([name]) => scores.get(name)), isProven(report));
   const [worst, best] = rule.span?.(report.ranking.length) ?? [];
   const long = report.ranking.length > LONG;
   rows = new Map(report.ranking.map((name) => [name, rows.get(name) ?? makeRow(name)]));
@@ -92,9 +93,10 @@ function drawRows(report) {
   reorder(visible);
 
   setText(byId("rule-meaning"), rule.meaning);
-  setText(byId("score-name"), report.exact ? rule.score : `${rule.score}, estimated`);
+  const kind = "age" in report ? ", at the last count" : report.exact ? "" : ", estimated";
+  setText(byId("score-name"), rule.score + kind);
   byId("ranking").classList.toggle("no-bars", !rule.span);
-  byId("ranking").classList.toggle("tentative", !report.settled && report.state !== "converged");
+  byId("ranking").classList.toggle("tentative", !isProven(report) && report.state !== "converged");
   find.hidden = !long;
   byId("ranking-scroll").classList.toggle("long", long);
   byId("ranking-scroll").tabIndex = long ? 0 : -1;
@@ -105,8 +107,8 @@ function drawRows(report) {
 
 find.addEventListener("input", () => drawRows(shown));
 
-export function showRanking({ status, report, rule }) {
+export function showRanking({ status, result, rule }) {
   showRules(status.rules);
   for (const input of byId("rules").querySelectorAll("input")) input.checked = input.value === rule;
-  if (report !== shown) drawRows((shown = report));
+  if (result !== shown) drawRows((shown = result));
 }

@@ -1,8 +1,14 @@
 // The verdict in plain words, and what is wrong when something is.
 
 import { byId, html, onChange, setText } from "./dom.js";
+import { isProven } from "./feed.js";
+import { HARMS } from "./links.js";
 import { describeRule } from "./rules.js";
-import { count, figure, isolate, list, whole } from "./words.js";
+import { count, duration, figure, isolate, list, whole } from "./words.js";
+
+// In seconds. `rankmesh status` and the alert draw the line at the same age.
+const STALE = 300;
+const SLOW = 10;
 
 const reached = ({ nodes, missing }) => nodes - missing.length;
 const relays = (report) => reached(report) - report.voters;
@@ -13,17 +19,24 @@ function turnout(report) {
     : `${whole(report.voters)} of ${count(report.nodes, "voter")}`;
 }
 
-function robustness({ robust_to: votes }) {
+function robustness({ winner_robust_to: votes }) {
   // Zero is a floor, not a finding: no single vote need be able to change it.
-  if (votes === 0) return "one changed vote might alter the order";
-  return `holds even if any ${whole(votes)} ${votes === 1 ? "changes its vote" : "change their votes"}`;
+  if (votes === 0) return "one changed vote might alter first place";
+  return `first place holds even if any ${count(votes, "vote")} ${votes === 1 ? "changes" : "change"}`;
+}
+
+function wholeOrder({ winner_robust_to: first, robust_to: votes }) {
+  if (votes) return ` The whole order is safe from ${count(votes, "changed vote")}.`;
+  return first ? " One changed vote might alter the lower places." : "";
 }
 
 /** The node's own reason names what it is waiting for. */
+const clause = (reason) => reason.replace(/^./, (letter) => letter.toLowerCase()).replace(/\.$/, "");
+
 const unsettled = ({ reason }, next) => ({
   tone: "busy",
   brief: "Not settled yet",
-  detail: reason.replace(/^./, (letter) => letter.toLowerCase()).replace(/\.$/, ""),
+  detail: clause(reason),
   explanation: `${next} Until then, the ranking is this node’s running estimate.`,
 });
 
@@ -32,9 +45,10 @@ const STATES = {
     tone: "good",
     brief: "Settled",
     detail: `${turnout(report)}; ${robustness(report)}`,
-    explanation: report.exact
-      ? "Proven: a central count of these ballots gives this order and these scores."
-      : "Proven: a central count of these ballots gives this order. The scores are estimates.",
+    explanation:
+      "Proven: a central count of these ballots gives this order" +
+      (report.exact ? " and these scores." : ". The scores are estimates.") +
+      wholeOrder(report),
   }),
   converged: (report) => ({
     tone: "near",
@@ -44,7 +58,7 @@ const STATES = {
       `The nodes agree to within ${figure(report.tolerance ?? 0)} of a rank. ` +
       "This rule has no proof, so it never says “settled”.",
   }),
-  converging: (report) => unsettled(report, "Audits repeat until the error is too small to matter."),
+  converging: (report) => unsettled(report, "Counting goes on until the order is proven."),
   roll_call: (report) => unsettled(report, "Each node must answer, or be given up as missing."),
   no_majority: (report) => ({
     tone: "bad",
@@ -57,17 +71,32 @@ const STATES = {
   no_ballots: () => ({
     tone: "idle",
     brief: "No ballots",
-    detail: "there is nothing to rank yet",
+    detail: "there is nothing to rank",
     explanation: "No node in reach has voted. Cast this node’s ballot below to start.",
   }),
 };
 
-function describe(report) {
+function describe({ report, result }) {
   if (!report) return { tone: "idle", brief: "Asking the node…", explanation: "" };
-  return STATES[report.state](report);
+  if (result === report) return STATES[report.state](report);
+  const age = duration(Math.max(1, Math.round(result.age)));
+  const explanation = `The ranking below is the last proven one, out of date for ${age}.`;
+  if (report.state === "no_majority" || report.state === "no_ballots") {
+    return { ...STATES[report.state](report), explanation };
+  }
+  if (result.age > STALE) {
+    return { tone: "bad", brief: "Out of date", detail: clause(report.reason), explanation };
+  }
+  const why = result.age > SLOW ? ` ${report.reason}` : "";
+  return {
+    tone: "good",
+    brief: "Last proven",
+    detail: `${turnout(result)}; ${robustness(result)}`,
+    explanation: `Newer votes are being counted (${age} so far).${why}${wholeOrder(result)}`,
+  };
 }
 
-function problems({ status, report, failures }) {
+function problems({ status, report, result, failures }) {
   const found = [...failures];
   const say = (names, one, many) => {
     if (names.length) found.push(`${list(names)} ${names.length === 1 ? one : many}`);
@@ -75,12 +104,15 @@ function problems({ status, report, failures }) {
   const neighbors = (test) =>
     Object.keys(status.neighbors).filter((id) => test(status.neighbors[id]));
   const missing = report?.missing ?? [];
-  say(missing, "is out of reach and not counted.", "are out of reach and not counted.");
-  // Once the cluster has settled without a node, why its link fails is a detail.
-  const matters = (id) => !(report?.settled && missing.includes(id));
+  const harmful = neighbors((link) => link.cause in HARMS);
+  const absent = missing.filter((id) => !harmful.includes(id));
+  say(absent, "is out of reach and not counted.", "are out of reach and not counted.");
+  // Once there is a result without a node, why its link is silent is a detail.
+  const matters = (id) => !(result && isProven(result) && result.missing.includes(id));
   const failing = neighbors((link) => link.state !== "up" && link.last_error && !link.other_members);
-  for (const id of failing.filter(matters).slice(0, 3)) {
-    found.push(`The link to ${isolate(id)} is not working: ${status.neighbors[id].last_error}`);
+  for (const id of [...new Set([...harmful, ...failing.filter(matters)])].slice(0, 3)) {
+    const { cause, last_error: error } = status.neighbors[id];
+    found.push(`The link to ${isolate(id)} is ${HARMS[cause] ?? "not working"}: ${error}`);
   }
   say(
     neighbors((link) => link.duplicate),
@@ -107,15 +139,15 @@ function showWinner(report) {
   const first = report?.tiers[0];
   byId("winner").hidden = !first;
   if (!first) return;
-  const final = report.state === "settled" || report.state === "converged";
+  const final = isProven(report) || report.state === "converged";
   const label = !final ? "Ahead for now" : first.length > 1 ? "Tied for first" : "First";
   setText(byId("winner-label"), `${label} by ${describeRule(report.rule).title}`);
   setText(byId("winner-name"), list(first, 3));
 }
 
 export function showVerdict(feed) {
-  const { status, report, outage } = feed;
-  const verdict = describe(report);
+  const { status, report, result, outage } = feed;
+  const verdict = describe(feed);
   // A verdict that can no longer be checked must not look current.
   const tone = outage ? "idle" : verdict.tone;
   byId("verdict").dataset.tone = tone;
@@ -124,6 +156,6 @@ export function showVerdict(feed) {
   showHeadline(stale ? `Last heard · ${verdict.brief}` : verdict.brief, verdict.detail);
   setText(byId("explanation"), verdict.explanation);
   showProblems(problems(feed));
-  showWinner(report);
+  showWinner(result);
   document.title = `${outage ? "Not answering" : verdict.brief} · ${isolate(status.id)} · rankmesh`;
 }
