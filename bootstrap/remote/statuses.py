@@ -66,10 +66,10 @@ class Sighting:
             elif link["other_members"]:
                 troubles.append(f"{name} has another list of nodes")
             elif link.get("cause") == "restarting":
-                troubles.append(f"{name} is held out{error}")
+                troubles.append(f"link to {name} is held out{error}")
             elif link.get("cause") == "stalled":
                 troubles.append(f"link to {name} is stalled{error}")
-            elif link["state"] != "up":
+            elif link["state"] != "up" and error:
                 troubles.append(f"link to {name} is {link['state']}{error}")
         return troubles
 
@@ -148,8 +148,7 @@ class Survey:
     @property
     def healthy(self) -> bool:
         # Of nodes that were not asked, the links to them are the only news.
-        links = [link for node in self.nodes for link in node.links.values()]
-        if self.not_asked and any(link["state"] != "up" for link in links):
+        if self.not_asked and self.nodes[0].link_troubles():
             return False
         return not (self.unreachable or self.unsettled or self.dissenters or self.missing)
 

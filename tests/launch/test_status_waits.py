@@ -1,5 +1,6 @@
-"""`rankmesh status` against daemons that start late, or that it cannot all reach."""
+"""`rankmesh status` against daemons that start late, keep voting, or are out of its reach."""
 
+import itertools
 import json
 import socket
 import threading
@@ -7,6 +8,7 @@ import threading
 import pytest
 
 from tests.support.daemons import Processes
+from tests.support.waiting import wait_until
 
 BALLOTS = {"a": "x > y", "b": "x > y"}
 
@@ -49,3 +51,35 @@ def test_nodes_with_private_names_are_judged_by_the_one_that_answers(tmp_path, c
         status, out, _ = cli("status", url, "--timeout=30")
         assert status == 1
         assert "Unreachable: b." in out
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("algorithm", ["pairwise", "tree"])
+def test_a_fleet_that_never_stops_voting_is_healthy(tmp_path, cli, algorithm):
+    ballots = {"a": "x > y", "b": "y > x", "c": "x > y"}
+    with Processes(tmp_path, ["x", "y"], ballots, algorithm=algorithm) as cluster:
+        cluster.start()
+        assert cli("status", cluster.path, "--wait")[0] == 0
+        done = threading.Event()
+
+        def keep_voting():
+            for ballot in itertools.cycle("yx"):
+                cluster.request("c", "PUT", "/ballot", ballot)
+                if done.wait(0.02):
+                    return
+
+        def look(*options):
+            status, out, _ = cli("status", cluster.path, "--timeout=30", *options)
+            assert options or status == 0, out
+            return status, out
+
+        voter = threading.Thread(target=keep_voting)
+        voter.start()
+        try:
+            wait_until(lambda: "newer votes are being counted" in look()[1], "a busy moment")
+            for _ in range(10):
+                look()
+            wait_until(lambda: look("--stale-after=0.001")[0] == 1, "a stale result")
+        finally:
+            done.set()
+            voter.join()

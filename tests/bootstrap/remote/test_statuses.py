@@ -98,7 +98,7 @@ async def test_a_node_with_no_recent_result_is_not_healthy(survey, report):
 @pytest.mark.parametrize(
     ("cause", "note", "reason"),
     [
-        ("restarting", "c is held out (why)", "keeps restarting"),
+        ("restarting", "link to c is held out (why)", "keeps restarting"),
         ("stalled", "link to c is stalled (why)", "its link is stalled"),
     ],
 )
