@@ -9,11 +9,13 @@ groups:
         annotations:
           summary: "Prometheus cannot reach {{ $labels.instance }}."
 
+      # A busy fleet may never be settled, yet prove one result after another. Nodes of the first
+      # release have only the second metric.
       - alert: RankmeshUnsettled
-        expr: max by (job) (rankmesh_unsettled_seconds) > 300
+        expr: max by (job) (rankmesh_stale_seconds or rankmesh_unsettled_seconds) > 300
         labels: {severity: critical}
         annotations:
-          summary: "A node has had no proven ranking for {{ $value | humanizeDuration }}."
+          summary: "A node has had no new proven ranking for {{ $value | humanizeDuration }}."
 
       # A node that is cut off misses all the others, so the least count is the largest group's.
       - alert: RankmeshVotersMissing
@@ -23,16 +25,39 @@ groups:
         annotations:
           summary: "The ranking leaves out {{ $value }} of the listed nodes."
 
+      # A position that has moved lately may only be a count ahead of the others, or behind.
       - alert: RankmeshDisagreement
         expr: |
           count by (job, rule) (
-              max by (job, rule, item) (rankmesh_item_position and on (job, instance, rule) rankmesh_settled == 1)
-            != min by (job, rule, item) (rankmesh_item_position and on (job, instance, rule) rankmesh_settled == 1)
+            stddev by (job, rule, item) (
+              rankmesh_item_position
+                and changes(rankmesh_item_position[5m]) == 0
+                and on (job, instance, rule) rankmesh_settled == 1
+            ) > 0.001
           )
         for: 5m
         labels: {severity: critical}
         annotations:
           summary: "Settled nodes give different {{ $labels.rule }} rankings."
+
+      # Both ends of a link give this cause, so the end that restarts is not listened to.
+      - alert: RankmeshHostRestarting
+        expr: |
+          count by (job, neighbor) (
+            max_over_time(rankmesh_neighbor_fault{cause="restarting"}[2m])
+              unless on (job, instance) changes(rankmesh_process_start_time_seconds[5m]) > 0
+          )
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.neighbor }} keeps restarting or losing touch, and is held out of the count."
+
+      - alert: RankmeshLinkStalled
+        expr: max_over_time(rankmesh_neighbor_fault{cause="stalled"}[2m])
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.neighbor }} answers {{ $labels.instance }}, but their link carries no progress."
 
       - alert: RankmeshLinkDown
         expr: rankmesh_neighbor_up == 0
@@ -67,3 +92,24 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} could not write a new ballot to disk."
+
+      - alert: RankmeshProbeFailing
+        expr: rankmesh_probe_failures_in_a_row > 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The probe on {{ $labels.instance }} has failed {{ $value }} times in a row."
+
+      - alert: RankmeshActionFailing
+        expr: rankmesh_action_failures_in_a_row > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot act on the winner: its --on-change command fails."
+
+      - alert: RankmeshResultNotWritten
+        expr: rankmesh_result_file_failures_in_a_row > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its --result-file."

@@ -16,7 +16,7 @@ tests:
           - exp_labels: {job: rankmesh, instance: a, severity: warning}
             exp_annotations: {summary: Prometheus cannot reach a.}
 
-  - name: one alert for a cluster that stays unsettled
+  - name: one alert for nodes of the first release that stay unsettled
     interval: 1m
     input_series:
       - {series: 'rankmesh_unsettled_seconds{job="rankmesh", instance="a"}', values: 0+60x7 0}
@@ -27,8 +27,21 @@ tests:
         eval_time: 6m
         exp_alerts:
           - exp_labels: {job: rankmesh, severity: critical}
-            exp_annotations: {summary: A node has had no proven ranking for 6m 0s.}
+            exp_annotations: {summary: A node has had no new proven ranking for 6m 0s.}
       - {alertname: RankmeshUnsettled, eval_time: 8m}
+
+  - name: a stale result, but not a busy fleet that is never settled
+    interval: 1m
+    input_series:
+      - {series: 'rankmesh_unsettled_seconds{job="rankmesh", instance="a"}', values: 0+60x20}
+      - {series: 'rankmesh_stale_seconds{job="rankmesh", instance="a"}', values: 12x9 60+60x10}
+    alert_rule_test:
+      - {alertname: RankmeshUnsettled, eval_time: 9m}
+      - alertname: RankmeshUnsettled
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: rankmesh, severity: critical}
+            exp_annotations: {summary: A node has had no new proven ranking for 6m 0s.}
 
   - name: missing voters are counted as the majority sees them
     interval: 1m
@@ -60,6 +73,40 @@ tests:
         exp_alerts:
           - exp_labels: {job: rankmesh, rule: borda, severity: critical}
             exp_annotations: {summary: Settled nodes give different borda rankings.}
+
+  - name: settled nodes that are scraped a tally apart, while two items swap places
+    interval: 1m
+    input_series:
+      - {series: 'rankmesh_settled{job="rankmesh", instance="a", rule="borda"}', values: 1x11}
+      - {series: 'rankmesh_settled{job="rankmesh", instance="b", rule="borda"}', values: 1x11}
+      - series: 'rankmesh_item_position{job="rankmesh", instance="a", rule="borda", item="x"}'
+        values: 1 2 2 1 2 1 1 2 1 2 2 1
+      - series: 'rankmesh_item_position{job="rankmesh", instance="b", rule="borda", item="x"}'
+        values: 2 1 1 2 1 2 2 1 2 1 1 2
+    alert_rule_test:
+      - {alertname: RankmeshDisagreement, eval_time: 11m}
+
+  - name: one alert for a host that keeps restarting, and one for each end of a stalled link
+    interval: 1m
+    input_series:
+      - {series: 'rankmesh_neighbor_fault{instance="a", neighbor="c", cause="restarting"}', values: 1x9}
+      - {series: 'rankmesh_neighbor_fault{instance="b", neighbor="c", cause="restarting"}', values: 1x9}
+      - {series: 'rankmesh_neighbor_fault{instance="c", neighbor="a", cause="restarting"}', values: 1x9}
+      - {series: 'rankmesh_process_start_time_seconds{instance="c"}', values: 0+60x9}
+      - {series: 'rankmesh_neighbor_fault{instance="a", neighbor="d", cause="stalled"}', values: 1x9}
+      - {series: 'rankmesh_neighbor_fault{instance="a", neighbor="e", cause="silent"}', values: 1x9}
+      - {series: 'rankmesh_neighbor_fault{instance="a", neighbor="f", cause="stalled"}', values: 1 stale}
+    alert_rule_test:
+      - alertname: RankmeshHostRestarting
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {neighbor: c, severity: warning}
+            exp_annotations: {summary: "c keeps restarting or losing touch, and is held out of the count."}
+      - alertname: RankmeshLinkStalled
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {instance: a, neighbor: d, cause: stalled, severity: warning}
+            exp_annotations: {summary: "d answers a, but their link carries no progress."}
 
   - name: a link that stays down
     interval: 1m
@@ -112,3 +159,28 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, outcome: failed, severity: warning}
             exp_annotations: {summary: a could not write a new ballot to disk.}
+
+  - name: commands that keep failing, but not one failure
+    interval: 1m
+    input_series:
+      - {series: 'rankmesh_probe_failures_in_a_row{instance="a"}', values: 0+1x5}
+      - {series: 'rankmesh_probe_failures_in_a_row{instance="b"}', values: 1x5}
+      - {series: 'rankmesh_action_failures_in_a_row{instance="a"}', values: 0+2x5}
+      - {series: 'rankmesh_action_failures_in_a_row{instance="b"}', values: 0 0 0 0 1 0}
+      - {series: 'rankmesh_result_file_failures_in_a_row{instance="a"}', values: 0 1x4}
+    alert_rule_test:
+      - alertname: RankmeshProbeFailing
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: The probe on a has failed 4 times in a row.}
+      - alertname: RankmeshActionFailing
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical}
+            exp_annotations: {summary: "a cannot act on the winner: its --on-change command fails."}
+      - alertname: RankmeshResultNotWritten
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical}
+            exp_annotations: {summary: a cannot write its --result-file.}

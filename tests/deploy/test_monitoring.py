@@ -23,6 +23,7 @@ GRAFANA = ROOT / "deploy" / "grafana"
 DASHBOARD = json.loads((GRAFANA / "dashboards" / "rankmesh.json").read_text(encoding="utf-8"))
 (ALERTS,) = [g["rules"] for g in yaml.safe_load((PROMETHEUS / "alerts.yml").read_text())["groups"]]
 MANUAL = ROOT / "docs" / "monitoring.md"
+COMMANDS = ("probe", "action", "result_file")
 AWKWARD = 'say "hi" \\ {é}'
 # What Grafana would put in place of each variable.
 CHOICES = {"$job": "rankmesh", "$instance": ".*", "$rule": "borda", "$__rate_interval": "5m"}
@@ -37,10 +38,14 @@ def _installed():
 def cluster(tmp_path_factory):
     ballots = {"n1": "a > b", "n2": "b > a", "n3": "a"}
     with Processes(tmp_path_factory.mktemp("cluster"), ["a", "b", AWKWARD], ballots) as cluster:
-        cluster.start()
+        cluster.start("n2", "n3")
+        commands = {"probe": "echo a 1", "best": "lowest", "on_change": "true"}
+        cluster.start("n1", result_file=cluster.folder / "result.json", **commands)
         for node in ballots:
             cluster.settled(node, voters=3)
         wait_until(lambda: cluster.get("n1", "/metrics").metric("rankmesh_last_settle_seconds"))
+        for name in COMMANDS:
+            wait_until(lambda name=name: cluster.get("n1", "/status").json[name]["last_ok"], name)
         yield cluster
 
 
@@ -108,10 +113,13 @@ def test_alerts_name_only_metrics_that_exist(cluster):
 def test_the_manual_lists_exactly_the_metrics_and_alerts(cluster):
     text = MANUAL.read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(rankmesh_\w+)` \| (\w+) \|(.*?)\|(.*)\|$", text, re.MULTILINE)
+    rows = {(name.replace("X", each), *rest) for name, *rest in rows for each in COMMANDS}
     assert {name: kind for name, kind, *_ in rows} == {
         name: kind for name, kind in families(cluster).items() if "_process_" not in name
     }
     page = cluster.get("n1", "/metrics").body.decode()
+    # A sound node has no faults to name.
+    page += 'rankmesh_neighbor_fault{neighbor="",cause=""} 1'
     for name, _, labels, _ in rows:
         series = " ".join(re.findall(rf"^{name}{{.*", page, re.MULTILINE))
         assert set(re.findall(r"`(\w+)`", labels)) == set(re.findall(r'[{,](\w+)="', series)), name
@@ -122,7 +130,7 @@ def test_the_manual_lists_exactly_the_metrics_and_alerts(cluster):
 
 
 def test_prometheus_has_the_ranking_under_each_nodes_id(prometheus):
-    last = prometheus("query", query='rankmesh_item_position{rule="borda"} == 3')["result"]
+    last = prometheus("query", query='rankmesh_last_settled_position{rule="borda"} == 3')["result"]
     found = sorted((each["metric"]["instance"], each["metric"]["item"]) for each in last)
     assert found == [("n1", AWKWARD), ("n2", AWKWARD), ("n3", AWKWARD)]
 

@@ -1,6 +1,7 @@
 """The central count against three independent ones, and the gossiped sum against the count."""
 
 import random
+import sys
 
 import pytest
 
@@ -65,6 +66,7 @@ def test_a_summed_vector_gives_the_count_whichever_rules_share_it():
             assert election.judge(rule, bounds) == election.count(rule, ballots), (seed, rule)
 
 
+@pytest.mark.skipif(sys.version_info >= (3, 14), reason="pref_voting needs an older Python")
 def test_counts_agree_with_pref_voting(monkeypatch):
     # Compiling its loops takes longer than running them. It reads this setting on import.
     monkeypatch.setattr("numba.config.DISABLE_JIT", True)

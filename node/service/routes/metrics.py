@@ -6,6 +6,7 @@ import itertools
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import (
@@ -16,10 +17,10 @@ from prometheus_client.core import (
 )
 
 from node import __version__
-from node.service.counters import Counters, Histogram
+from node.gossip.standing import is_done
+from node.service.counters import Counters, Histogram, Runs
 from node.service.http.responses import Rejection
 from node.service.mesh.driver import Driver
-from node.service.mesh.rankings import Report
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 MOST_POSITIONS = 2000
@@ -30,7 +31,17 @@ _PER_RULE = {
     "stability_radius": "How far the average can move without changing the ranking.",
     "error_bound": "Proven limit on the distance to the true average.",
     "robust_to": "Ballots that can be replaced without changing the ranking.",
+    "winner_robust_to": "Ballots that can be replaced without changing first place.",
 }
+_PER_LAST_RESULT = {
+    "age_seconds": ("age", "Time since the last proven result stopped being current."),
+    "voters": ("voters", "Ballots that it counted."),
+    "robust_to": ("robust_to", "Ballots that can be replaced without changing its ranking."),
+    "winner_robust_to": ("winner_robust_to", "The same for its first place."),
+}
+
+# A /ranking object, or its last proven result, for each rule.
+_ByRule = dict[str, dict[str, Any]]
 
 
 class Metrics:
@@ -38,7 +49,7 @@ class Metrics:
         self._driver = driver
         self._counters = counters
         self._connections = connections
-        self._reports: dict[str, Report] = {}
+        self._reports: _ByRule = {}
         self._registry: CollectorRegistry | None = None
 
     async def gather_reports(self) -> None:
@@ -49,7 +60,7 @@ class Metrics:
         # Slow rules first, so that the rest are read at the same moment as the other series.
         for rule in sorted(election.rules, key=election.is_slow, reverse=True):
             with contextlib.suppress(Rejection):
-                reports[rule] = await self._driver.reports.current(rule)
+                reports[rule] = (await self._driver.reports.current(rule)).fields
         if member.plan.election.rules != election.rules:
             await self.gather_reports()
         else:
@@ -63,12 +74,26 @@ class Metrics:
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
+        yield from self._last_result()
         yield from self._result()
         yield from self._gossip()
         yield from self._service()
+        yield from self._commands()
+
+    def _last_result(self) -> Iterator[Metric]:
+        proven = {rule: last for rule, of in self._reports.items() if (last := of["last_settled"])}
+        for name, (key, text) in _PER_LAST_RESULT.items():
+            values = {rule: result[key] for rule, result in proven.items()}
+            yield _gauges(f"last_settled_{name}", text, "rule", values)
+        yield _positions("last_settled_position", proven)
+
+        unfinished = [rule for rule, of in self._reports.items() if not is_done(of)]
+        ages = [proven[rule]["age"] for rule in unfinished if rule in proven]
+        stale = max(ages, default=self._driver.unsettled_for if unfinished else 0)
+        yield _gauge("stale_seconds", "Time so far without a new or current result.", stale)
 
     def _result(self) -> Iterator[Metric]:
-        fields = {rule: report.fields for rule, report in self._reports.items()}
+        fields = self._reports
         for name, text in _PER_RULE.items():
             values = {rule: of[name] for rule, of in fields.items() if of[name] is not None}
             yield _gauges(name, text, "rule", values)
@@ -76,18 +101,7 @@ class Metrics:
         yield _gauge("voters", "Ballots that the last audit counted.", first["voters"])
         yield _gauge("nodes", "Nodes listed in the topology.", first["nodes"])
         yield _gauge("missing_nodes", "Listed nodes that were not reached.", len(first["missing"]))
-
-        positions = GaugeMetricFamily(
-            "rankmesh_item_position", "1 is best; tied items share one.", labels=["rule", "item"]
-        )
-        crowded = len(fields) * len(first["ranking"]) > MOST_POSITIONS
-        for rule in itertools.islice(fields, 1 if crowded else None):
-            position = 1
-            for tier in fields[rule]["tiers"]:
-                for item in tier:
-                    positions.add_metric([rule, item], position)
-                position += len(tier)
-        yield positions
+        yield _positions("item_position", fields)
 
         times = self._counters.settling_times
         yield _histogram("settle_seconds", "Time from start-up or a change to the result.", times)
@@ -111,6 +125,13 @@ class Metrics:
         yield _gauges("neighbors", "Neighbours in each state.", "state", states)
         up = {neighbor.id: neighbor.state == "up" for neighbor in neighbors}
         yield _gauges("neighbor_up", "Whether the link works.", "neighbor", up)
+        faults = GaugeMetricFamily(
+            "rankmesh_neighbor_fault", "Why a link does not work.", labels=["neighbor", "cause"]
+        )
+        for neighbor in neighbors:
+            if neighbor.cause:
+                faults.add_metric([neighbor.id, neighbor.cause], 1)
+        yield faults
         twins = sum(neighbor.duplicate for neighbor in neighbors)
         yield _gauge("duplicate_ids", "Neighbours whose id two processes claim.", twins)
         yield _gauge("ready", "Whether the node is in touch with the cluster.", member.ready)
@@ -134,6 +155,40 @@ class Metrics:
         yield _gauge("waiting_requests", "Requests held for a result.", counters.waiting_requests)
         yield _gauge("event_streams", "Open event streams.", counters.event_streams)
         yield _gauge("tasks", "Tasks on the process's event loop.", len(asyncio.all_tasks()))
+
+    def _commands(self) -> Iterator[Metric]:
+        if probe := self._counters.probe:
+            yield from _runs("probe", probe)
+            yield _gauge("probe_expired", "Whether its ballot is withdrawn.", probe.expired)
+            yield _gauge("probe_overridden", "Whether a vote by hand stands.", probe.overridden)
+        if action := self._counters.action:
+            yield from _runs("action", action)
+            yield _gauge("action_pending", "Whether a run is due.", action.pending is not None)
+        if writes := self._counters.result_file:
+            yield from _runs("result_file", writes)
+
+
+def _runs(name: str, runs: Runs) -> Iterator[Metric]:
+    yield _totals(f"{name}_runs", "Runs that have ended.", "outcome", runs.outcomes)
+    yield _gauge(f"{name}_failures_in_a_row", "0 after a success.", runs.failures_in_a_row)
+    if runs.last:
+        yield _gauge(f"{name}_duration_seconds", "How long the last run took.", runs.last.seconds)
+    if runs.last_ok:
+        yield _gauge(f"{name}_success_age_seconds", "Time since it last worked.", runs.last_ok.age)
+
+
+def _positions(name: str, results: _ByRule) -> Metric:
+    positions = GaugeMetricFamily(
+        f"rankmesh_{name}", "1 is best; tied items share one.", labels=["rule", "item"]
+    )
+    crowded = sum(len(result["ranking"]) for result in results.values()) > MOST_POSITIONS
+    for rule in itertools.islice(results, 1 if crowded else None):
+        position = 1
+        for tier in results[rule]["tiers"]:
+            for item in tier:
+                positions.add_metric([rule, item], position)
+            position += len(tier)
+    return positions
 
 
 def _gauge(name: str, text: str, value: float) -> Metric:

@@ -7,12 +7,13 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict
 from importlib.resources import files
+from typing import Any
 
 from aiohttp import hdrs, web
 
 from node import __version__
 from node.service.configuration import Configuration
-from node.service.counters import Counters
+from node.service.counters import Counters, Run, Runs
 from node.service.http.responses import Rejection, encode, json_answer
 from node.service.mesh.driver import Driver
 from node.service.routes import metrics
@@ -52,6 +53,7 @@ class StatusRoutes:
     ) -> None:
         self._driver = driver
         self._member = driver.member
+        self._counters = counters
         self._metrics = metrics.Metrics(driver, counters, connections)
         self._metrics_body = Ration(self._metrics.render)
         self._status_body = Ration(self._render_status)
@@ -124,6 +126,9 @@ class StatusRoutes:
                 "quiet": member.quiet,
                 "uptime": round(self._driver.uptime, 3),
                 "neighbors": neighbors,
+                "probe": _runs(self._counters.probe),
+                "action": _runs(self._counters.action),
+                "result_file": _runs(self._counters.result_file),
             }
         )
 
@@ -146,6 +151,19 @@ class StatusRoutes:
                 },
             }
         )
+
+
+def _runs(runs: Runs | None) -> dict[str, Any] | None:
+    if runs is None:
+        return None
+    return asdict(runs) | {"last": _run(runs.last), "last_ok": _run(runs.last_ok)}
+
+
+def _run(run: Run | None) -> dict[str, Any] | None:
+    if run is None:
+        return None
+    times = {"seconds": round(run.seconds, 3), "age": round(run.age, 3)}
+    return {"outcome": run.outcome, "error": run.error, **times}
 
 
 @functools.cache

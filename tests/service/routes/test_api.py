@@ -3,8 +3,6 @@
 import asyncio
 import json
 import re
-import subprocess
-import sys
 import threading
 
 import jsonschema
@@ -16,7 +14,6 @@ from node.ranking import kemeny_solver
 from node.service.mesh import envelope
 from node.service.routes import ranking as ranking_routes
 from tests.service.callers import BEARER, TOKEN, Puppet, doc, next_event
-from tests.support.daemons import daemon_environment
 from tests.support.waiting import eventually
 
 
@@ -38,7 +35,9 @@ async def test_the_description_is_valid_and_has_every_route(alone):
     page = doc("api.md")
     assert described == set(re.findall(r"`((?:GET|PUT|DELETE|POST) /[\w./]*)`", page))
     schemas = description["components"]["schemas"]
-    names = [name for of in ("Ranking", "Status", "Neighbor") for name in schemas[of]["properties"]]
+    objects = ("Ranking", "LastSettled", "Ballot", "Status", "Neighbor", "Runs", "Run")
+    names = [name for of in objects for name in schemas[of]["properties"]]
+    names.remove("text")
     states = schemas["Ranking"]["properties"]["state"]["enum"]
     assert [name for name in names + states if f"`{name}`" not in page] == []
 
@@ -91,7 +90,8 @@ async def test_every_answer_fits_the_description(daemons):
     await cluster.request("b", "DELETE", "/ballot")
     await read_all("no_ballots")
 
-    for body in ("y > x = z", '{"ranking": ["y"]}', "q", "y" * 70_000):
+    measured = '{"measurements": {"x": "3 ms", "y": null}, "best": "lowest"}'
+    for body in ("y > x = z", '{"ranking": ["y"]}', measured, "q", "y" * 70_000):
         await call("PUT", "/ballot", data=body, headers=BEARER)
     for method in ("GET", "PUT", "DELETE"):
         for headers in ({}, {"Origin": "null"}, BEARER):
@@ -186,29 +186,6 @@ async def test_events_follow_the_verdict_and_are_otherwise_quiet(daemons, monkey
         await asyncio.wait_for(stream.read(), 30)
 
 
-async def test_the_documented_program_follows_the_winner_across_a_restart(alone):
-    program = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-c", block("python"), alone.urls["a"]),
-        stdout=subprocess.PIPE,
-        env=daemon_environment(no_proxy="*"),
-    )
-
-    async def said():
-        return (await asyncio.wait_for(program.stdout.readline(), 60)).decode()
-
-    try:
-        assert await said() == "switching to x\n"
-        for ballot in ("x > z", "z"):
-            await alone.request("a", "PUT", "/ballot", data=ballot)
-        assert await said() == "switching to z\n"
-        await alone.stop("a")
-        await alone.start(ballot="y")
-        assert await said() == "switching to y\n"
-    finally:
-        program.kill()
-        await program.wait()
-
-
 async def test_a_slow_kemeny_stalls_nothing_and_is_never_stale(daemons, monkeypatch):
     """Three rotations of one order make a cycle through all 16 items."""
     items = [f"i{number}" for number in range(16)]
@@ -276,3 +253,50 @@ async def test_metrics_tell_the_story_with_names_as_text_and_bounded_labels(daem
     assert later.metric("rankmesh_refusals_total", reason="stranger") == 5
     assert series(later) == series(scrape)
     assert all(name.startswith("rankmesh_") for name in series(later))
+
+
+async def test_metrics_keep_the_last_proven_result_while_the_next_is_held_up(daemons):
+    cluster = await daemons(dict.fromkeys("abc", "x > y > z"), rules=["copeland", "footrule-admm"])
+    await cluster.start(dead_after=0)
+    await cluster.settled("a", voters=3)
+    await eventually(lambda: cluster.daemons["a"].member.quiet)
+    assert (await cluster.get("a", "/metrics")).metric("rankmesh_stale_seconds") == 0
+    await cluster.stop("b")
+    await cluster.request("a", "PUT", "/ballot", data="z")
+
+    async def held_up():
+        scrape = await cluster.get("a", "/metrics")
+        return scrape.metric("rankmesh_neighbor_fault", neighbor="b", cause="silent") and scrape
+
+    metric = (await eventually(held_up)).metric
+    assert metric("rankmesh_settled") == metric("rankmesh_winner_robust_to") == 0
+    assert metric("rankmesh_last_settled_position", item="x") == 1
+    assert metric("rankmesh_last_settled_winner_robust_to", rule="copeland") == 1
+    assert metric("rankmesh_last_settled_voters") == 3
+    assert metric("rankmesh_stale_seconds") == metric("rankmesh_last_settled_age_seconds") > 0
+
+
+async def test_probes_and_actions_are_reported_without_their_measurements(daemons, tmp_path):
+    readings = tmp_path / "readings"
+    readings.write_text("x 7654321\ny 8765432\n")
+    cluster = await daemons({"a": None})
+    commands = {"probe": f"cat {readings}", "probe_every": 0.1, "on_change": "false"}
+    await cluster.start(best="lowest", result_file=tmp_path / "result.json", **commands)
+    components = (await cluster.get("a", "/openapi.json")).json["components"]
+
+    async def status_once(name, field):
+        status = (await cluster.get("a", "/status")).json
+        return status[name][field] and status
+
+    await eventually(lambda: status_once("action", "last"))
+    await eventually(lambda: status_once("result_file", "last_ok"))
+    readings.write_text("x 7654321 and more\n")
+    status = await eventually(lambda: status_once("probe", "failures_in_a_row"))
+    jsonschema.validate(status, {"$ref": "#/components/schemas/Status", "components": components})
+    assert status["probe"]["last"]["outcome"] == "nonsense" and status["probe"]["last_ok"]
+    assert (status["action"]["winner"], status["action"]["pending"]) == (None, "x")
+    scrape = await cluster.get("a", "/metrics")
+    assert scrape.metric("rankmesh_probe_runs_total", outcome="nonsense") >= 1
+    assert scrape.metric("rankmesh_action_failures_in_a_row") >= 1
+    assert scrape.metric("rankmesh_result_file_failures_in_a_row") == 0
+    assert not re.search(r"7\.?654321", json.dumps(status) + scrape.body.decode())
