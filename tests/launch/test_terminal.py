@@ -8,7 +8,7 @@ from dataclasses import fields
 import pytest
 
 from bootstrap.__main__ import main
-from bootstrap.files.ballots.reading import Reading
+from bootstrap.files.reading import Reading
 from bootstrap.terminal import print_ranking, print_table, result_lines, verdict
 from node import __version__
 from tests.support.launcher import RANKMESH, ROOT, rankmesh, spare_ports
