@@ -52,14 +52,14 @@ class Pairwise:
         """The audits have stopped improving."""
 
     def rest(self) -> None:
-        """The node has gone quiet."""
+        """A count has ended."""
 
 
 class Accelerated(Pairwise):
     """Pairwise gossip with momentum, after Even et al.'s continuized acceleration.
 
     Nothing proves it stable on a damaged graph, so it can fall back to plain averaging.
-    That spreads with the messages, and lasts until the cluster next goes quiet.
+    That spreads with the messages, and lasts until the next result.
     """
 
     _CHECK_EVERY = 8
@@ -108,8 +108,9 @@ class Accelerated(Pairwise):
         self._momentum[:] = 0
 
     def rest(self) -> None:
+        # The momentum stays. The next count may have begun, and without the momentum of its
+        # first move, that move's overshoot would grow from node to node.
         self.plain = False
-        self._momentum[:] = 0
 
 
 class Synchronous(Pairwise):

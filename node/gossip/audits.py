@@ -3,8 +3,8 @@
 Epochs and audit numbers spread over every link. Reports go up the roll call's tree, and the
 roster and the results come down it.
 
-From its first audit on, an epoch's ballots are fixed. A ballot that changes after that waits
-for the final result and then starts the next epoch, so no rate of voting can stop a count.
+An epoch's ballots are fixed. One that changes meanwhile waits for the final result and then
+starts the next epoch, so no rate of voting can stop a count.
 """
 
 import math
@@ -27,7 +27,6 @@ _LONGEST_GAP = 100
 
 class Audits(Proof):
     # Set anew by each epoch.
-    audit: Audit | None
     asked: set[str]  # neighbours that need the flow that this node froze
     _behind: set[str]  # children that the next call must bring up to date
     _number: int  # of the audit that this node is in; 0 in the roll call
@@ -35,12 +34,15 @@ class Audits(Proof):
 
     def __init__(self, context: Context, ballot: Ballot | None, now: float) -> None:
         super().__init__(context, ballot)
+        self.audit: Audit | None = None
         self._start(self._new_epoch(1), now)
 
     def tick(self, now: float) -> None:
         self.tick_at = math.inf
         if self.final:
             self.restart(now)  # for the ballot that has waited
+        elif self.phase is Phase.ROLL_CALL:
+            self._voted(now)
         else:
             self._enter(self._number + 1, now)
             self._advance(now)
@@ -104,18 +106,30 @@ class Audits(Proof):
         if self.final:
             self.restart(now)
         elif self.phase is Phase.ROLL_CALL and (self._ballot is not None) == self._averager.votes:
-            # Nothing is frozen yet, and the roll call asks only who votes.
-            self._count_ballot()
+            # Nothing is frozen yet. A new ballot would set the averaging back, but if the roll
+            # call is held up, the estimate is all that there is.
+            if now >= (held_up_at := self._began + self._context.timing.heartbeat):
+                self._count_ballot()
+            else:
+                self.tick_at = held_up_at
 
     def _join(self, epoch: EpochId, parent: str | None, now: float) -> None:
+        self.urgent = self._lack_result()
         self._open_roll(epoch, parent, self._averager.live, now)
         self.averaging = True
         self.audit = None
-        self.urgent, self.asked, self._behind = {}, set(), set()
+        self.asked, self._behind = set(), set()
         self.tick_at = math.inf
         self._began = now
         self._number = self._finished = 0
         self._advance(now)
+
+    def _lack_result(self) -> dict[str, None]:
+        """On leaving an epoch: the children that its final result has yet to reach."""
+        newest = self._archive.newest
+        if newest is None or self.audit is None or newest.epoch != self.roll.epoch:
+            return {}
+        return self.urgent if self.final else dict.fromkeys(self.roll.children)
 
     def _follow_root(self, message: Message, now: float) -> None:
         """Take what comes down from the root: the roster, a result, the next audit."""
@@ -177,7 +191,7 @@ class Audits(Proof):
         self.phase, self._number = Phase.AUDITING, number
         self.audit = Audit(number, self._averager.ledger, self.roll, self._averager.median_box())
         self._archive.take_part(self.roll.epoch, self._counted_stage)
-        self.progress_at = now
+        self.progress_at, self.tick_at = now, math.inf
         self.urgent = dict.fromkeys(self.roll.children)
         self.asked.clear()
 
