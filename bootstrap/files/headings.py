@@ -38,6 +38,7 @@ _BACKGROUND = re.compile(
     r"|(first|last) name|custom data \d+|external reference|.+ (id|date|time|comments?)"
     r"|.* display order .*|rack|floor|port|samples"
     r"|(any|other) (other|comments|thoughts).*|suggestions?"
+    r"|ts|epoch|unix ?time|uptime|year of .+"
     r"|kommentare?|(an|be)merkung(en)?|commentaires?|coment[aá]rios?|commenti|opmerkingen"
 )
 _MEASURES = {
@@ -48,9 +49,9 @@ _MEASURES = {
 # In a table with a row for each voter and item. A "place" is most often the voter.
 _KEYS = {
     "voter": "voter respondent participant judge juror reviewer rater ranker user username who"
-    " member source src from client probe sensor agent system person student expert",
-    "place": "node host hostname gateway device name id site location station region office",
-    "item": "item candidate option alternative mirror channel target destination dest dst to"
+    " member source src from client probe sensor agent system person student expert ballot",
+    "place": "node host hostname gateway device name id site location station office",
+    "item": "item candidate option alternative choice mirror channel target destination dest dst to"
     " endpoint upstream resolver peer url",
 }
 _SUMMARY = re.compile(r"totals?|sum|average|avg|mean|median|min|max|std ?dev|summe|gesamt|moyenne")
@@ -62,9 +63,13 @@ _ORDINALS = (
     "third dritte dritter troisième tercera tercero tercer terza terzo terceira derde",
     "fourth vierte vierter quatrième cuarta cuarto quarta quarto vierde",
     "fifth fünfte fünfter cinquième quinta quinto vijfde",
-    *("sixth", "seventh", "eighth", "ninth", "tenth", "eleventh", "twelfth", "thirteenth"),
-    *("fourteenth", "fifteenth", "sixteenth", "seventeenth", "eighteenth", "nineteenth"),
-    "twentieth",
+    "sixth sechste sechster sixième sexta sexto sesta sesto zesde",
+    "seventh siebte siebter septième séptima séptimo settima settimo sétima zevende",
+    "eighth achte achter huitième octava octavo ottava ottavo oitava achtste",
+    "ninth neunte neunter neuvième novena noveno nona nono negende",
+    "tenth zehnte zehnter dixième décima décimo decima decimo tiende",
+    *("eleventh", "twelfth", "thirteenth", "fourteenth", "fifteenth", "sixteenth", "seventeenth"),
+    *("eighteenth", "nineteenth", "twentieth"),
 )
 _ORDINAL = {word: place for place, line in enumerate(_ORDINALS, 1) for word in line.split()}
 _PLACE_WORD = (
@@ -110,7 +115,8 @@ def is_remark(heading: str) -> bool:
 
 
 def is_question(heading: str) -> bool:
-    return bool(re.search(r"[?？]( \(.*\))?$", heading))
+    asks = r"[?？]( \(.*\))?$|^(how (many|much|old|often|long)|which|what is|(do|are|did) you) "
+    return bool(re.search(asks, heading.lower()))
 
 
 def is_background(heading: str) -> bool:

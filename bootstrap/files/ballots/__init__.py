@@ -39,7 +39,6 @@ _READERS: dict[str, _Reader] = {
     "text": text,
 }
 _NOT_BALLOTS = (".toml", ".json", ".yaml", ".yml", ".xml", ".html")
-_FOR_TABLES = ("--columns", "--question", "--count-column", "--best", "--decimal")
 _ROWS_WORTH_A_BAR = 50_000
 _ROWS_A_STEP = 5000
 _AS_IT_LOOKS = Reading()
@@ -101,12 +100,9 @@ def _votes(source: Source) -> Votes:
     if source.text.count("\n") > MAX_LINES:
         raise source.too_large(MAX_LINES, "lines")
     reader = _reader_of(source)
-    votes = reader.read(source)
     if reader is not tables:
-        for flag in source.reading.flags:
-            if flag in _FOR_TABLES:
-                raise source.error(None, f"{flag} is for tables, and this is {votes.layout}")
-    return votes
+        source.refuse_table_options()
+    return reader.read(source)
 
 
 def _reader_of(source: Source) -> _Reader:
@@ -116,6 +112,5 @@ def _reader_of(source: Source) -> _Reader:
         cause = f"a {source.suffix} file is no ballot file; give a table or one ballot a line"
         raise source.error(None, cause)
     readers = _READERS.values()
-    # Any text may be called .csv, so that extension leaves the other readers their say.
     named = [each for each in readers if source.suffix in each.SUFFIXES]
     return named[0] if named else next(each for each in readers if each.owns(source))

@@ -9,7 +9,7 @@ from node.ranking.names import fold
 
 _NUMBER = re.compile(r"[#=]?([-+]?[0-9]{1,15}(?:[.,][0-9]{1,20})?(?:[eE]\+?[0-9]{1,2})?)\.?=?")
 _BEST = r"best|top|favou?rite|most|highest|first|beste?n?|meilleure?|mejor|migliore|melhor"
-_WORST = r"worst|bottom|least|lowest|last|schlechteste?n?|pire|peor|peggiore|pior"
+_WORST = r"worst|bottom|least|lowest|last|letzte|schlechteste?n?|pire|peor|peggiore|pior"
 _RANK = r"#?(?P<rank>[0-9]{1,4})(?:st|nd|rd|th)?(?: choice)?"
 _LABELLED = (
     re.compile(rf"{_RANK} ?\((?P<label>\D+)\)"),
@@ -23,7 +23,10 @@ _NO_VOTE = re.compile(
     r"|no (?:opinion|preference|answer|response|selection)|sans (?:opinion|avis)|sin opinión)[)\]]?"
     r"|\(blank\)"
 )
-_NO_NUMBER = ("na", "nan", "null", "none", "unranked", "timeout", "timed out", "unreachable")
+_NO_NUMBER = (
+    *("na", "nan", "null", "none", "unranked", "abstain", "don't know", "not sure"),
+    *("timeout", "timed out", "unreachable"),
+)
 _DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?:[ T,].*)?")
 
 

@@ -10,6 +10,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Set
 from itertools import islice
 
+import numpy as np
+
 from bootstrap.files.ballots.cells import number_in
 from bootstrap.files.ballots.votes import Votes
 from node.errors import InputError
@@ -21,6 +23,7 @@ _PAIRS = "write the names alone, best first, or make a table with a column for e
 _NEVER_IN_A_NAME = (
     (re.compile(r"\s<\s|[→≻]|\s-$"), _BETWEEN),
     (re.compile(r"^[“„][^“”]*$"), 'use straight quotes (")'),
+    (re.compile(r"\s~\s|^[{(\[].*,.*[])}]$"), 'put "=" between items that tie'),
     (re.compile(r"\|\|"), 'remove the tags before "||"'),
 )
 _AROUND_AN_ITEM = (
@@ -28,7 +31,7 @@ _AROUND_AN_ITEM = (
     (re.compile(r"(.+?) ?[,;.]"), "remove the punctuation after it"),
     (re.compile(r"(?:[0-9]+[.)]|[-*•]) +(.+)"), "remove the list's numbers or bullets"),
     (re.compile(r"(.+?)(?: ?[*×^] ?| x ?|[,;\t] ?)[0-9]+"), _COUNTED),
-    (re.compile(r"[0-9]+(?: ?[*×x:,;] ?| (?:votes?|voters?|ballots?):? |\s+)(.+)"), _COUNTED),
+    (re.compile(r"[0-9]+(?: ?[*×x:,;] ?| (?:votes?|voters?|ballots?):? )(.+)"), _COUNTED),
     (re.compile(r"(.+?) ?(?:[:/] ?[-0-9.]+|\([-0-9.]+(?: votes?)?\))"), _PAIRS),
     (re.compile(r"[^:\t]+[:\t] *(.+)"), 'write a voter as "name: ", with a colon and a space'),
     (re.compile(r"[^,;|]+[,;|] *(.+)"), 'write a voter as "name: ", with a colon and a space'),
@@ -53,7 +56,9 @@ def refuse_other_notations(votes: Votes) -> None:
         cause = f"{quoted(found[0] + '…')} seems to give items their values, but = is a tie"
         raise votes.source.error(text.count("\n", 0, found.start()) + 1, f"{cause}; {_PAIRS}")
     names = set(map(fold, votes.names))
-    later = _names_after_the_first(votes)
+    later = _names_beside(votes, slice(1, None))
+    _refuse_number_at_an_end(votes, names, later, r"[0-9]+\s+(.+)")
+    _refuse_number_at_an_end(votes, names, _names_beside(votes, slice(-1)), r"(.+?)\s+[0-9]+")
     arrows = "->" in text
     for name in _unquoted(votes):
         ballot = votes.first_ballot(name)
@@ -119,9 +124,24 @@ def _unquoted(votes: Votes) -> list[str]:
     return [name for name in names if name not in exempt and len(name) <= _LONGEST_CHECKED]
 
 
-def _names_after_the_first(votes: Votes) -> set[str]:
+def _names_beside(votes: Votes, side: slice) -> set[str]:
+    """Those that are somewhere not first on a ballot ([1:]), or somewhere not last ([:-1])."""
     vote = votes.vote_of_mention
-    return {votes.names[code] for code in set(votes.mentions[1:][vote[1:] == vote[:-1]].tolist())}
+    return {votes.names[code] for code in np.unique(votes.mentions[side][vote[1:] == vote[:-1]])}
+
+
+def _refuse_number_at_an_end(votes: Votes, names: set[str], inner: set[str], form: str) -> None:
+    """A count that only a space sets off: every line has one, at the same end, and none within."""
+    ends = [re.fullmatch(form, name) for name in _unquoted(votes) if name not in inner]
+    counted = [end for end in ends if end]
+    stems = [fold(end[1]) for end in counted]
+    on_every_line = sum(votes.uses[end[0]] for end in counted) == len(votes.lines)
+    # Two short ballots may well end in "Room 1" and "Room 2".
+    rooms = len(set(stems)) == 1 and votes.sizes.min() < 3 and counted[0].start(1) == 0
+    several = len(set(stems)) < len(stems) and not rooms
+    if on_every_line and (several or names.intersection(stems)):
+        fix = f"{_COUNTED}, or put it in double quotes if it is one"
+        raise _one_item(votes, counted[0][0], fix)
 
 
 def _one_item(votes: Votes, name: str, fix: str) -> InputError:

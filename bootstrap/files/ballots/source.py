@@ -17,6 +17,8 @@ MAX_LINES = 3_000_000
 MAX_CELLS = 50_000_000
 MAX_DIFFERENT_CELLS = 5_000_000
 
+_FOR_TABLES = ("--columns", "--question", "--count-column", "--best", "--decimal")
+
 Track = Callable[[Iterable[Any], int], Iterable[Any]]
 """Passes on rows, given about how many there are. A command shows its progress bar here."""
 
@@ -64,6 +66,13 @@ class Source:
 
     def too_large(self, limit: int, what: str) -> InputError:
         return self.error(None, f"has more than the limit of {limit:,} {what}")
+
+    def refuse_table_options(self) -> None:
+        for flag in self.reading.flags:
+            if flag in _FOR_TABLES or (
+                flag == "--voter-column" and self.reading.voter_column != "none"
+            ):
+                raise self.error(None, f"{flag} is for tables, and this file is none")
 
     def note(self, line: int, text: str) -> None:
         self.notes.append(printable(f"{self.name}, line {line}: {text}"))

@@ -45,6 +45,11 @@ def test_a_counted_file_is_read_whatever_it_is_called(suffix, rows, ballots):
         ("f.txt", "1:a>b / 2:b>a", "would count as one item"),
         ("f.txt", "40 * oak > elm", '"40 * oak" would count as one item'),
         ("f.txt", "9 a > b / 4 b > a", "write a count on every line"),
+        ("f.txt", "9 a > b / 4 a > c", "write a count on every line"),
+        ("f.txt", "a > b > c 9 / b > a > c 4", "write a count on every line"),
+        ("f.txt", "ann: a, b, c / bob: b, a, c / cy: a, c, b", "and then a first choice"),
+        ("f.txt", "9 a, b, c / 4 b, a, c / 2 a, c, b", "and then a first choice"),
+        ("f.txt", "{a, b} > c / c > a", 'put "=" between items that tie'),
         ("f.txt", "9,a > b / 4,b > a", "write a count on every line"),
         ("f.txt", "a > b (9) / b > a (4)", "would count as one item"),
         ("f.txt", "a/5 > b/3 / b/5 > a/1", "write the names alone"),
@@ -85,6 +90,7 @@ def test_the_layout_says_whether_a_number_is_a_voter_or_a_count():
     assert read("f.txt", "3: a > b / 2: b > a", layout="text").voters == ("3", "2")
 
 
-def test_an_option_for_tables_is_not_ignored():
-    with refused("--best is for tables, and this is ballot text"):
-        read("f.txt", "a > b", best="highest")
+@pytest.mark.parametrize("name", ["f.txt", "f.csv"])
+def test_an_option_for_tables_is_not_ignored(name):
+    with refused("--best is for tables"):
+        read(name, "a > b", best="highest")

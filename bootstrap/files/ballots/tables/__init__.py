@@ -62,7 +62,10 @@ def read(source: Source) -> Votes:
     layout = source.reading.layout
     if layout == "transposed":
         table, layout = transposed.upright(table), None
-    votes = _best(table, _claims(table, layout)).read()
+    claims = _claims(table, layout)
+    if question := source.reading.question:
+        claims = _titled(table, layout, claims, question)
+    votes = _best(table, claims).read()
     if source.reading.layout == "transposed":
         votes.layout = f"a transposed table, with {votes.layout.replace('column', 'row')}"
     return votes
@@ -84,23 +87,36 @@ def _claims(table: Table, layout: str | None) -> list[Claim]:
     return claims
 
 
+def _titled(table: Table, layout: str | None, claims: list[Claim], question: str) -> list[Claim]:
+    """The claims with this in their title, or else those on the columns with it in theirs."""
+    asked = headings.words(question)
+    titled = [claim for claim in claims if claim.question]
+    found = [claim for claim in titled if headings.words(claim.question) == asked]
+    if found := found or [claim for claim in titled if asked in headings.words(claim.question)]:
+        return found
+    if columns := tuple(c for c in table.columns if asked in headings.words(c.heading)):
+        return _claims(replace(table, chosen=columns), layout)
+    hint = f"choose from {_titles(titled)}" if titled else "give --columns instead"
+    raise table.error(f"--question: no heading holds {quoted(question)}; {hint}")
+
+
+def _has_known_items(table: Table, claim: Claim) -> bool:
+    texts = (text for c in claim.columns for text in (fold(c.head.entry or c.heading), *c.names))
+    names = (name.strip() for text in texts for name in (text, *re.split("[;,>=]", text)))
+    return not table.source.known.isdisjoint(names)
+
+
 def _best(table: Table, claims: Sequence[Claim]) -> Claim:
     if not claims:
         reading = table.source.reading
         wanted = f"fit --layout {reading.layout}" if reading.layout else "hold a ranking"
         wanted = "hold numbers for --best" if reading.best else wanted
-        raise table.error(f"no columns {wanted}; name those that do with --columns")
-    if question := table.source.reading.question:
-        asked = headings.words(question)
-        titled = [claim for claim in claims if claim.question]
-        found = [claim for claim in titled if headings.words(claim.question) == asked]
-        found = found or [claim for claim in titled if asked in headings.words(claim.question)]
-        if not found:
-            hint = f"choose from {_titles(titled)}" if titled else "give --columns instead"
-            raise table.error(f"--question: no ranking has {quoted(question)} in its title; {hint}")
-    else:
-        best = max(claim.support for claim in claims)
-        found = [claim for claim in claims if claim.support == best][: None if best else 1]
+        headed = any(column.heading for column in table.columns)
+        fix = "name those that do with --columns" if headed else "add a header that names the items"
+        raise table.error(f"no columns {wanted}; {fix}")
+    best = max(claim.support for claim in claims)
+    claims = [claim for claim in claims if claim.support == best][: None if best else 1]
+    found = [claim for claim in claims if _has_known_items(table, claim)] or claims
     if len(found) > 1:
         options = "--question or --columns" if any(c.question for c in found) else "--columns"
         raise table.error(
@@ -120,6 +136,7 @@ def _titles(claims: Sequence[Claim]) -> str:
 
 def _read_one_column(source: Source) -> Votes:
     """Ballot text that went through a spreadsheet, which quotes whole lines."""
+    source.refuse_table_options()
     rows = read_rows(source.text, source.name)
     saved = source.text.split("\n")
     lines = [""] * len(saved)

@@ -13,8 +13,16 @@ from bootstrap.files.ballots.plausibility import name_with_number, refuse_implau
 from bootstrap.files.ballots.source import MAX_CELLS
 from bootstrap.files.ballots.tables import transposed
 from bootstrap.files.ballots.tables.roles import voters_and_counts
-from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, listed
+from bootstrap.files.ballots.tables.table import (
+    Claim,
+    Column,
+    Support,
+    Table,
+    holding_numbers,
+    listed,
+)
 from bootstrap.files.ballots.votes import Indexes, Votes
+from node.quantity import unit_of
 from node.ranking.names import fold, quoted
 
 Places = Mapping[Column, int]
@@ -51,7 +59,7 @@ def headed_claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
 def _are_places(table: Table, places: Places) -> bool:
     """Headings such as 1, 2 or "choice 1" may also be items, whose columns hold ranks."""
     known = table.source.known
-    worded = [column for column in places if not cells.is_number(column.heading)]
+    worded = [c for c in places if not cells.is_number(c.head.entry or c.heading)]
     if table.source.reading.layout == "choices" or (
         worded[1:] and not any(c.names for c in places)
     ):
@@ -94,12 +102,17 @@ def _read_headed(table: Table, places: Places) -> Votes:
         if column in places or column.is_auxiliary or column.is_background or not column.heading:
             continue
         placed = column.head.question is not None or headings.contest_and_place(column.heading)
-        if column.number in beside and not placed and column.answers and column.names <= chosen:
+        items = column.names <= chosen or (column.is_text and _end_of(column) == "worst")
+        if column.number in beside and not placed and column.answers and items:
             raise table.error(
                 f"the {column.label} holds items, but its heading gives no place; name it like the "
                 f'others, such as "choice {max(places.values()) + 1}", or give --columns'
             )
     return _read(table, places)
+
+
+def _end_of(column: Column) -> str | None:
+    return cells.end_named_by(headings.words(column.heading))
 
 
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
@@ -111,7 +124,12 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         yield Claim(support, "", columns, partial(_read_unheaded, table, columns))
         return
     plain = [column for column in columns if not column.is_auxiliary]
-    mixed = [block for block in _blocks([c for c in plain if c.is_text]) if len(block) > 1]
+    numeric = holding_numbers(plain)
+    mixed = [
+        block
+        for block in _blocks([c for c in plain if c.names and c not in numeric])
+        if len(block) > 1
+    ]
     rankings = [block for block in mixed if not _mostly_repeats(block) and not _are_grades(block)]
     headless = not any(column.heading for column in table.columns)
     support = Support.SHAPE if rankings or headless else Support.NONE
@@ -174,24 +192,26 @@ def _choice_columns(table: Table, columns: Sequence[Column]) -> list[Column]:
             return bool(column.names & known)
         return any(other is not column and other.names & column.names for other in columns)
 
-    # Numbers, dates and facts about the voter are no choices unless they recur as such.
-    has_text = any(column.is_text for column in columns)
-    found = [
-        column
-        for column in columns
-        if recurs(column)
-        or not (
-            column.is_background
-            or (has_text and column.is_numeric and not _is_placed(column, columns))
-        )
-    ]
+    # Plain numbers, dates and facts about the voter are no choices unless they recur as such.
+    numeric = {column for column in columns if column.share(cells.is_number) == 1}
+    numeric = set() if numeric == set(columns) else numeric.difference(_headed_alike(columns))
+    found = [c for c in columns if recurs(c) or not (c.is_background or c in numeric)]
     while len(found) > 1 and not recurs(found[0]) and (known or _names_rows(table, found[0])):
         found.pop(0)
-    if not any(column.names for column in found):
+    asked = [c for c in columns if c not in found and c.is_text and headings.is_question(c.heading)]
+    if not any(column.names for column in found) or (len(found) == 1 and asked and not known):
         raise table.error("no column holds ranks or choices; name those that do with --columns")
     if known:
         return found
     _refuse_grades(table, found)
+    # "Worst" is the last choice only of a voter who ranks every item.
+    whole = len(set().union(*(column.names for column in found))) == len(found)
+    for column in found:
+        if _end_of(column) == "worst" and not (whole and column is found[-1]):
+            raise table.error(
+                f"the {column.label} seems to hold the item liked least, but the choices are read "
+                "best first; name the columns in that order with --columns"
+            )
     return _related(table, found)
 
 
@@ -205,11 +225,24 @@ def _refuse_grades(table: Table, columns: Sequence[Column]) -> None:
         )
 
 
-def _is_placed(column: Column, columns: Sequence[Column]) -> bool:
-    """Whether its heading is another's but for a number, as "Wybór 2" is "Wybór 1"."""
-    stem = re.sub("[0-9]+", "", column.heading)
-    alike = (other for other in columns if re.sub("[0-9]+", "", other.heading) == stem)
-    return stem != column.heading and any(other is not column for other in alike)
+def _headed_alike(columns: Sequence[Column]) -> list[Column]:
+    """The most columns whose headings differ in one number or word, as "Wybór 1" and "Wybór 2"."""
+    groups: dict[str, list[Column]] = {}
+    for column in columns:
+        words = re.findall(r"\d+|[^\W\d]+", fold(column.heading))[:50]
+        for at in range(len(words)) if len(words) > 1 else ():
+            groups.setdefault(" ".join([*words[:at], "*", *words[at + 1 :]]), []).append(column)
+    return max((group for group in groups.values() if len(group) > 1), key=len, default=[])
+
+
+def _refuse_joined(table: Table, column: Column, names: set[str]) -> None:
+    """`ann: a, b, c` splits at its commas into a name and two choices."""
+    rests = partial(re.compile(r":\s*|\s+").split, maxsplit=1)
+    if column.share(lambda cell: not names.isdisjoint(map(fold, rests(cell)[1:]))) > 0.5:
+        raise table.error(
+            f"{quoted(column.cell(0))} seems to be a voter or a count, and then a first choice; "
+            'separate the two like the other cells, or put ">" between the items'
+        )
 
 
 def _names_rows(table: Table, column: Column) -> bool:
@@ -224,12 +257,11 @@ def _names_rows(table: Table, column: Column) -> bool:
 
 def _related(table: Table, columns: list[Column]) -> list[Column]:
     blocks = _blocks(columns)
-    # Headings that differ only in a number join columns that the voters keep apart.
-    numbered = [column for column in columns if _is_placed(column, columns)]
-    if len({re.sub("[0-9]+", "", column.heading) for column in numbered}) == 1:
-        mixed = [column for block in blocks if len(block) > 1 for column in block]
-        if set(mixed) <= set(numbered) and (mixed or all(len(c.names) < 2 for c in numbered)):
-            return numbered
+    # Like headings join columns that the voters keep apart.
+    alike = _headed_alike(columns)
+    mixed = [column for block in blocks if len(block) > 1 for column in block]
+    if alike and set(mixed) <= set(alike) and (mixed or all(len(c.names) < 2 for c in alike)):
+        return alike
     agreed = all(len(block) > 1 or len(block[0].names) == 1 for block in blocks)
     few = len(table.lines) < _ROWS_TO_MIX or all(len(column.names) < 2 for column in columns)
     if len(blocks) > 1 and not (agreed and few and not columns[0].heading):
@@ -258,7 +290,13 @@ def _read_unheaded(table: Table, columns: Sequence[Column]) -> Votes:
                 table.header_line, f"{headed}read the columns as choices, best on the left"
             )
     votes = _read(table, places)
-    if not reading.layout:
+    if not (reading.layout or table.source.known):
+        measured = [name for name in votes.names if unit_of(name)]
+        if 2 * len(measured) > len(votes.names) > votes.sizes.max():
+            raise table.error(
+                f"{quoted(measured[0])} seems to be a measurement, not an item; add a header that "
+                "names the items and give --best, or give --layout choices if it is an item"
+            )
         refuse_implausible(votes)
     return votes
 

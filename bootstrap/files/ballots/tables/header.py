@@ -146,8 +146,9 @@ def _count_titles(rows: Sequence[Row]) -> int:
 
 def _recurs(row: Row, below: Sequence[Row]) -> bool:
     """Whether a row's names are those of the rows below, as a ballot's are and a header's not."""
-    others = {fold(cell) for cell in {cell for other in below for cell in other.cells}}
-    again = [cell for cell in row.filled if fold(cell) in others]
+    spelt = {cell for other in below for cell in other.cells}
+    others = {fold(name) for cell in spelt for name in (cell, *cell.split("="))}
+    again = [cell for cell in row.filled if fold(cell.partition("=")[0] or cell) in others]
     same = any(other.cells == row.cells for other in below)
     return 2 * len(again) >= len(row.filled) and not (same and has_known_headings(row))
 
@@ -189,7 +190,7 @@ def _is_ballot(source: Source, first: Row, body: Sequence[Row]) -> bool:
     if source.reading.layout or source.reading.best:
         return source.reading.layout == "choices" and not has_known_headings(first)
     cause = (
-        "the table is all numbers, so they may be ranks or the names of items; give --layout "
-        "ranks if this row names the items, or --layout choices if the cells do"
+        "the table is all numbers, so they may be ranks or the names of items; add a header, or "
+        "give --layout ranks if this row names the items, or --layout choices if the cells do"
     )
     raise source.error(first.line, cause)

@@ -4,16 +4,24 @@ An item's rank pushes other items down. A column of ages, flags or counts does n
 the other columns still hold whole rankings.
 """
 
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
-from bootstrap.files.ballots.tables.numbers import Numbers, is_ranking, is_strict, sampled
+from bootstrap.files.ballots.tables.numbers import (
+    Numbers,
+    is_ranking,
+    is_strict,
+    leaves_room,
+    sampled,
+)
 from bootstrap.files.ballots.tables.table import Column, Table, listed
 from node.errors import InputError
-from node.quantity import unit_of
+from node.quantity import QuantityError, read_quantities, unit_of
 from node.ranking.names import fold
 
 # Some voters fill in a grid wrongly.
@@ -88,7 +96,7 @@ def _holding_numbers(table: Table, plain: Sequence[Column]) -> list[Column]:
         inside = numeric[0].number < column.number < numeric[-1].number
         if column in numeric:
             found.append(column)
-        elif column.is_background or (table.source.known and not inside):
+        elif (column.is_background or table.source.known) and not (inside and column.is_empty):
             continue
         elif column.answers:
             last_ranks = column.number > numeric[0].number and (
@@ -147,19 +155,32 @@ def _without_strays(table: Table, columns: list[Column]) -> list[Column]:
     ]
     rest = [column for column in columns if column not in explained]
     if explained and len(rest) > 1 and _are_rankings(sampled(rest), strict=False):
+        roomy = leaves_room(sampled(columns)).all() and not is_strict(sampled(rest)).all()
         columns = [
             column
             for column in columns
             if column in rest
-            or not (headings.is_question(column.heading) or _clashes(column, rest))
+            or not (
+                headings.is_question(column.heading)
+                or (_clashes(column, rest, columns) and not roomy)
+            )
         ]
     answered = [column for column in columns if column.answers]
+    for column in answered[:1] + answered[-1:]:
+        ranking = [other for other in answered if other is not column]
+        counts = headings.is_perhaps_count(column.heading) and not _is_settled(table, column)
+        if counts and ranking and _are_rankings(sampled(ranking), strict=False):
+            raise _doubt(table, [column], ranking)
     if table.source.reading.best or len(answered) < 3:
         return columns
     ranking = ranking_among(answered)
+    if ranking and is_ranking(sampled(answered)).all() and not is_strict(sampled(ranking)).all():
+        return columns
     enough = 2 if len(ranking) > 2 else 3
     strays = [
-        c for c in answered if ranking and c not in ranking and _clashes(c, ranking) >= enough
+        c
+        for c in answered
+        if ranking and c not in ranking and _clashes(c, ranking, answered) >= enough
     ]
     # Ballots with ties can only show a column to be a stray by its size.
     for column in () if strays or len(answered) > _MOST_COLUMNS_SEARCHED else answered:
@@ -174,17 +195,17 @@ def _without_strays(table: Table, columns: list[Column]) -> list[Column]:
     return columns
 
 
-def _clashes(column: Column, ranking: Sequence[Column]) -> float:
+def _clashes(column: Column, ranking: Sequence[Column], whole: Sequence[Column]) -> float:
     """How strongly the rows say that this column is not one more item of the ranking."""
     own, others = sampled([column])[:, 0], sampled(ranking)
     filled = (~np.isnan(others)).sum(axis=1)
     last = np.nan_to_num(others).max(axis=1)
     weights = np.select(
         [
-            np.isnan(own) | (own == filled + 1) | (own == last + 1),
+            np.isnan(own) | (own == filled + 1) | (own == last + 1) | is_strict(sampled(whole)),
             (own > 2 * (len(ranking) + 1)) | (own < 1),
             # Voters often tie the items that they like least.
-            (own == last) & (last > 1),
+            (own == last) & (last > 1) | leaves_room(sampled(whole)),
         ],
         [0, 3, 0.25],
         1,
@@ -194,7 +215,7 @@ def _clashes(column: Column, ranking: Sequence[Column]) -> float:
 
 def _doubt(table: Table, strays: Sequence[Column], items: Sequence[Column]) -> InputError:
     numbers = [column.number for column in items]
-    run = numbers == list(range(numbers[0], numbers[-1] + 1))
+    run = len(numbers) > 1 and numbers == list(range(numbers[0], numbers[-1] + 1))
     span = f"{numbers[0]}-{numbers[-1]}" if run else ",".join(map(str, numbers))
     return table.error(
         f"the {strays[0].label} may be an item, a count or another question; name the items' "
@@ -219,6 +240,7 @@ def _refuse_other_measures(table: Table, columns: Sequence[Column]) -> None:
             or (not has_unit[column] and any(c.share(unit_of) == 1 for c in columns if has_unit[c]))
         )
     ]
+    _refuse_units_in_headings(table, columns)
     if items := [column for column in columns if strays and column not in strays]:
         raise _doubt(table, strays, items)
     if strays:
@@ -228,12 +250,20 @@ def _refuse_other_measures(table: Table, columns: Sequence[Column]) -> None:
         )
 
 
+def _refuse_units_in_headings(table: Table, columns: Sequence[Column]) -> None:
+    units = [re.search(r"[(\[_](\w{1,5}(?:/s)?)[)\]]?$", column.heading) for column in columns]
+    with suppress(QuantityError):
+        sizes = read_quantities(f"1 {unit[1]}" for unit in units if unit and not unit[1].isdigit())
+        if len(set(sizes.values())) > 1:
+            raise table.error("the headings give different units; write each unit in its cells")
+
+
 def _refuse_unnamed_ids(table: Table, columns: Sequence[Column]) -> None:
     """A first column of voters' numbers would be counted as an item, and nobody would see why."""
     first, rest = columns[0], columns[1:]
     if len(rest) < 2 or len(table.lines) < 2 or not (first.is_numeric and first.is_unique):
         return
-    if first.is_background or _is_settled(table, first):
+    if first.is_background or _is_settled(table, first) or first in ranking_among(columns):
         return
     own, others = sampled([first])[:, 0], sampled(rest)
     counts_up = len(own) > 2 and first.counts_up

@@ -12,7 +12,14 @@ from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.tables import numbers
 from bootstrap.files.ballots.tables.itemcolumns import ranking_among
 from bootstrap.files.ballots.tables.roles import leave_out
-from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, listed
+from bootstrap.files.ballots.tables.table import (
+    Claim,
+    Column,
+    Support,
+    Table,
+    holding_numbers,
+    listed,
+)
 from bootstrap.files.ballots.votes import Indexes, Votes
 from bootstrap.terminal import plural
 from node.quantity import unit_of
@@ -27,16 +34,12 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     stated = table.source.reading.layout == "long"
     numeric = [
         c
-        for c in columns
-        if c.answers
-        and not c.is_text
-        and (table.chosen or not c.counts_up or headings.is_value(c.heading))
+        for c in holding_numbers(columns)
+        if table.chosen or not c.counts_up or headings.is_value(c.heading)
     ]
-    if not stated and ranking_among([c for c in numeric if not headings.key_kind(c.heading)]):
+    if not stated and ranking_among([c for c in numeric if not _is_named(c)]):
         return
-    keys = [
-        column for column in table.columns if _may_be_key(table, column, numeric, stated=stated)
-    ]
+    keys = [column for column in table.columns if _may_be_key(table, column, numeric)]
     pairs = [
         pair
         for pair in combinations(keys[:_MOST_KEYS], 2)
@@ -52,16 +55,19 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         yield Claim(Support.GROUP, "", taken, partial(_read, table, pairs, numeric))
 
 
-def _may_be_key(table: Table, column: Column, numeric: Sequence[Column], *, stated: bool) -> bool:
+def _is_named(column: Column) -> bool:
+    return bool(headings.key_kind(column.heading)) or headings.is_value(column.heading)
+
+
+def _may_be_key(table: Table, column: Column, numeric: Sequence[Column]) -> bool:
     if column is table.voter:
         return True
     if column.is_dates or not column.answers or headings.is_value(column.heading):
         return False
     if column.is_text or headings.key_kind(column.heading):
         return True
-    # Items may be numbers, such as channels, if another column is plainly the measured one.
-    measured = [c for c in numeric if headings.is_value(c.heading) or c.share(unit_of) == 1]
-    return column in numeric[:-1] and (stated or (bool(measured) and column not in measured))
+    # Items may be numbers, such as channels.
+    return column in numeric[:-1] and not column.share(unit_of)
 
 
 def _are_keys(
@@ -71,33 +77,45 @@ def _are_keys(
     rows = len(table.lines)
     if "item" in kinds and kinds & {"voter", "place"}:
         return True
-    if not stated and not all(1 < len(column.values) < rows for column in pair):
+    if stated:
+        return True
+    sizes = [len(column.values) for column in pair]
+    if not all(1 < size < rows for size in sizes):
         return False
-    if not stated and not pair[0].names.isdisjoint(pair[1].names) and kinds == {None}:
+    # Two columns of choices share their names.
+    if kinds == {None} and not pair[0].names.isdisjoint(pair[1].names):
         return False
     others = [column for column in table.columns if column not in (*pair, *numeric)]
-    if (
-        not stated
-        and len(set(numeric) - set(pair)) > 1
-        and any(c.is_unique and not c.is_dates for c in others)
-    ):
+    several = len(set(numeric) - set(pair)) > 1
+    if several and any(column.is_unique and not column.is_dates for column in others):
         return False
-    cross = pair[0].codes * np.int64(len(pair[1].values)) + pair[1].codes
-    return stated or len(np.unique(cross)) == rows
+    if _is_doubtful(pair, numeric) and (several or rows != sizes[0] * sizes[1]):
+        return False
+    return len(np.unique(pair[0].codes * np.int64(sizes[1]) + pair[1].codes)) == rows
 
 
-def _voter_and_item(table: Table, pairs: Sequence[Sequence[Column]]) -> tuple[Column, Column]:
+def _is_doubtful(pair: Sequence[Column], numeric: Sequence[Column]) -> bool:
+    """Whether a key holds numbers that may as well be an item's measurements."""
+    unnamed = any(column in numeric and not _is_named(column) for column in pair)
+    last = numeric[-1:]
+    return unnamed and not any(_is_named(c) or c.share(unit_of) == 1 for c in last)
+
+
+def _voter_and_item(
+    table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence[Column]
+) -> tuple[Column, Column]:
     def standing(column: Column) -> int:
         if column is table.voter:
             return len(_KINDS)
-        if column.names & table.source.known:
+        if column.names & table.source.known or (len(table.chosen) == 2 and column in table.chosen):
             return -1
         return _KINDS.index(headings.key_kind(column.heading))
 
     def certainty(pair: Sequence[Column]) -> int:
         left, right = map(standing, pair)
         # "pi,gateway" may measure gateways, though "gateway" mostly names a voter.
-        return 0 if (left, right) == (1, 2) else abs(left - right)
+        unsure = (left, right) == (1, 2) or (_is_doubtful(pair, numeric) and not table.voter)
+        return 0 if unsure else abs(left - right)
 
     best = max(map(certainty, pairs))
     found = [pair for pair in pairs if certainty(pair) == best]
@@ -105,7 +123,8 @@ def _voter_and_item(table: Table, pairs: Sequence[Sequence[Column]]) -> tuple[Co
         columns = dict.fromkeys(column for pair in found for column in pair)
         raise table.error(
             f"there seems to be a row for each voter and item, but which of the columns "
-            f"{listed(columns)} is which? Give --voter-column, and --columns ITEM,VALUE"
+            f"{listed(columns)} is which? Give --voter-column, and --columns ITEM,VALUE; "
+            "or --layout ranks if each row is a voter"
         )
     item, voter = sorted(found[0], key=standing)
     return voter, item
@@ -136,12 +155,11 @@ def _read(table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence[Col
             "there seems to be a row for each voter and item, but no header; "
             'add one, such as "voter,item,value"'
         )
-    voter, item = _voter_and_item(table, pairs)
+    voter, item = _voter_and_item(table, pairs, numeric)
     value = _value_column(table, [column for column in numeric if column not in (voter, item)])
     table.refuse_spanning([voter, item])
-    for column in (voter, item):
-        if "" in column.values:
-            raise table.cell_error([column], {""}, "but every row needs its voter and its item")
+    if "" in voter.values:
+        raise table.cell_error([voter], {""}, "but every row needs its voter")
     ranked = headings.is_place_word(value.heading)
     held = numbers.described(table, ranked=ranked)
     votes = Votes(
@@ -151,10 +169,13 @@ def _read(table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence[Col
     leave_out(table, votes, [voter, item, value])
     levels = numbers.levels(table, [value], ranked=ranked)[:, 0]
     voters = _folded_codes(voter)
-    rows = _first_of_each_pair(table, votes, voters, item)
+    named = ~item.each(lambda name: cells.is_blank(name) or cells.is_no_vote(name), bool)
+    levels[~named] = -1
+    rows = _first_of_each_pair(table, votes, voters, item, named)
     # The first spelling of an item stands for the others.
     for row in np.unique(_folded_codes(item), return_index=True)[1]:
-        votes.declare(table.lines[row], item.cell(row))
+        if named[row]:
+            votes.declare(table.lines[row], item.cell(row))
     level, order = levels.tolist(), rows[np.lexsort((levels[rows], voters[rows]))].tolist()
     for _, group in groupby(order, voters.__getitem__):
         own = list(group)
@@ -170,12 +191,12 @@ def _folded_codes(column: Column) -> Indexes:
 
 
 def _first_of_each_pair(
-    table: Table, votes: Votes, voters: Indexes, item: Column
+    table: Table, votes: Votes, voters: Indexes, item: Column, named: NDArray[np.bool_]
 ) -> NDArray[np.intp]:
     rows = np.unique(voters * np.int64(len(item.values)) + _folded_codes(item), return_index=True)[
         1
     ]
-    again = np.setdiff1d(np.arange(len(voters)), rows)
+    again = np.setdiff1d(np.flatnonzero(named), rows)
     if len(again) and not table.source.reading.keep_first:
         cause = (
             f"this voter has an earlier row for {quoted(item.cell(again[0]))}; "

@@ -32,14 +32,20 @@ def is_strict(numbers: Numbers) -> NDArray[np.bool_]:
 def is_ranking(numbers: Numbers) -> NDArray[np.bool_]:
     """Which rows hold ranks with none skipped, under any of the usual ways to number a tie."""
     ranks = np.sort(numbers)
-    blank, places = np.isnan(ranks), np.arange(1, ranks.shape[1] + 1)
     steps = np.diff(ranks, prepend=0)
-    dense = blank | (ranks >= 1) & ((steps == 0) | (steps == 1))
-    first = np.maximum.accumulate(np.where(steps != 0, places, 0), axis=1)
+    dense = np.isnan(ranks) | (ranks >= 1) & ((steps == 0) | (steps == 1))
+    return np.asarray(dense.all(axis=1) | leaves_room(numbers))
+
+
+def leaves_room(numbers: Numbers) -> NDArray[np.bool_]:
+    """Which rows are rankings in which a tie takes up all its places, as in 1, 2, 2, 4."""
+    ranks = np.sort(numbers)
+    blank, places = np.isnan(ranks), np.arange(1, ranks.shape[1] + 1)
+    first = np.maximum.accumulate(np.where(np.diff(ranks, prepend=0) != 0, places, 0), axis=1)
     closes = np.diff(ranks, append=np.nan) != 0
     last = np.minimum.accumulate(np.where(closes, places, places[-1])[:, ::-1], axis=1)[:, ::-1]
     within_tie = blank | (ranks >= np.maximum(first, 1)) & (ranks <= last)
-    return np.asarray(dense.all(axis=1) | within_tie.all(axis=1))
+    return np.asarray(within_tie.all(axis=1))
 
 
 def are_ranks(numbers: Numbers) -> bool:
@@ -98,7 +104,7 @@ def _decimal_mark(table: Table, columns: Sequence[Column], texts: Sequence[str])
         return marks or "."
     doubtful = {text: found[1] for text in texts if (found := _TWO_WAYS.fullmatch(text))}
     used, separator = set(doubtful.values()), separator_of(table.source.text)
-    if len(used) == 1 and len(doubtful) == len(texts):
+    if len(used) == 1 and len(doubtful) == len(texts) and separator != ",":
         # Either way, the order is the same.
         return used.pop()
     if len(used) > 1 or (used and separator == ";") or ("," in used and separator != ","):

@@ -1,8 +1,10 @@
 """The table with each whole ranking in one cell: ballot text, or a list such as `b;a;c;`."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
@@ -52,8 +54,7 @@ def _mark_of(table: Table, column: Column) -> str | None:
         if column.share(partial(_has_several, mark=mark)) <= 0.5:
             continue
         if table.source.known.issuperset(names) or _is_reordered(lists):
-            # Any two sentences may have some words in another order.
-            if mark != " " or 2 * len(set(names)) <= len(names):
+            if mark != " " or _are_single_words(lists):
                 return mark
         elif mark in ";|" or (mark == "," and table.source.reading.layout == "ballots"):
             return mark
@@ -71,6 +72,14 @@ def _split(cell: str, mark: str) -> list[str]:
     return [name for part in cell.split(mark) if (name := " ".join(part.split()))]
 
 
+def _are_single_words(lists: Sequence[Sequence[str]]) -> bool:
+    """They recur, unlike a sentence's, and none always leads another, as in "Red Fir"."""
+    words = Counter(word for each in lists for word in each)
+    pairs = Counter(pair for each in lists for pair in pairwise(each))
+    joined = any(words[a] == words[b] == times > 1 for (a, b), times in pairs.items())
+    return 2 * len(words) <= words.total() and not joined and all(map(headings.words, words))
+
+
 def _is_reordered(lists: Sequence[Sequence[str]]) -> bool:
     pairs = {(a, b) for each in lists for at, a in enumerate(each[:30]) for b in each[at + 1 : 30]}
     return any(a != b and (b, a) in pairs for a, b in pairs)
@@ -79,7 +88,9 @@ def _is_reordered(lists: Sequence[Sequence[str]]) -> bool:
 def _support(table: Table, column: Column, mark: str) -> Support:
     """A form writes ticked boxes as it writes a ranking, but only a ranking names every item."""
     if mark == _TEXT:
-        return Support.FULL
+        # Beside columns for the places, it only sums them up.
+        placed = any(headings.place_of(other.heading) and other.is_text for other in table.columns)
+        return Support.GROUP if placed else Support.FULL
     lists = [_split(cell, mark) for cell in column.answers]
     whole = len(set(map(frozenset, lists))) == 1
     asks = _ASKS_FOR_ORDER.search(headings.words(column.heading))

@@ -1,5 +1,6 @@
 """The table with a column for each item, holding ranks or measurements."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -10,7 +11,7 @@ from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.tables import numbers, transposed
 from bootstrap.files.ballots.tables.itemcolumns import item_columns, ranking_among
 from bootstrap.files.ballots.tables.roles import voters_and_counts
-from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table
+from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, holding_numbers
 from bootstrap.files.ballots.votes import Votes
 from node.quantity import unit_of
 from node.ranking.names import fold, quoted
@@ -24,10 +25,9 @@ def grid_claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
             grids.setdefault(column.head.question, []).append(column)
     for question, grid in grids.items():
         # "Other (please specify)" has a column too.
-        grid = [c for c in grid if c.number_share or not (c.answers or _is_other(c))]
-        if len(grid) < 2 or 2 * sum(column.is_text for column in grid) >= len(grid):
-            continue
-        if any(column.answers for column in grid):
+        grid = [column for column in grid if column.number_share or not _is_other(column)]
+        shares = [column.number_share for column in grid if column.answers]
+        if len(grid) > 1 and shares and 2 * sum(shares) >= len(shares):
             ranked = numbers.are_ranks(numbers.sampled(grid)) and not table.source.reading.best
             read = partial(_read, table, grid, [column.head.entry for column in grid])
             yield Claim(Support.FULL if ranked else Support.GROUP, question, grid, read)
@@ -36,15 +36,14 @@ def grid_claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     """Columns that only their cells show to be items."""
     plain = [c for c in columns if table.chosen or not c.is_auxiliary] or list(columns)
-    numeric = [column for column in plain if column.answers and not column.is_text]
+    numeric = holding_numbers(plain)
     read = partial(_read_plain, table, columns)
     if ranking := ranking_among([c for c in numeric if not (c.is_background or c.is_auxiliary)]):
         yield Claim(Support.FULL, "", columns if table.chosen else ranking, read)
     elif any(fold(column.heading) in table.source.known for column in columns):
         yield Claim(Support.SHAPE, "", columns, read)
     elif numeric and any(column.heading for column in columns):
-        text_after = any(c.is_text and c.number > numeric[0].number for c in plain)
-        enough = sum(not (c.counts_up or c.is_background) for c in numeric) > 1 or not text_after
+        enough = sum(not (c.counts_up or c.is_background) for c in numeric) > 1
         yield Claim(
             Support.SHAPE if enough else Support.NONE,
             "",
@@ -54,7 +53,9 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
 
 
 def _is_other(column: Column) -> bool:
-    return headings.words(column.head.entry).startswith("other please")
+    other = r"(other|sonstiges?|autre|otr[oa]|altro|outro|anders)\b"
+    specify = column.answers or "(" in column.head.entry
+    return bool(specify and re.match(other, headings.words(column.head.entry)))
 
 
 def _read_plain(table: Table, columns: Sequence[Column]) -> Votes:

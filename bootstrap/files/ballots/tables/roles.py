@@ -170,7 +170,12 @@ def _voter_column(
         return column
     first_used = min(column.number for column in used)
     for column in () if counted else others:
-        if column.number > first_used or column.is_auxiliary or column.is_dates:
+        if (
+            column.number > first_used
+            or column.is_auxiliary
+            or column.is_dates
+            or column.head.entry
+        ):
             continue
         if _all_differ(column) and (column.heading or not column.is_numeric):
             table.source.note(table.header_line, f"took the {column.label} as the voters' names")

@@ -1,5 +1,6 @@
 """A ballot table, held by column. A column keeps each different cell once."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -198,6 +199,14 @@ class Claim:
     question: str
     columns: Sequence[Column]
     read: Callable[[], Votes]
+
+
+def holding_numbers(columns: Sequence[Column]) -> list[Column]:
+    """But for those whose numbers are names, such as 1984, which columns of text hold too."""
+    worded = set().union(*(column.names for column in columns if column.number_share < 0.5))
+    numbers = (name for name in worded if cells.number_in(name) is not None)
+    names = {name for name in numbers if (cells.rank_of(name) or math.inf) > len(columns)}
+    return [c for c in columns if c.answers and not c.is_text and c.names.isdisjoint(names)]
 
 
 def listed(columns: Iterable[Column], limit: int = 5) -> str:
