@@ -120,7 +120,7 @@ async def test_one_line_for_each_change_of_state(daemons, caplog):
 
     await cluster.request("a", "PUT", "/ballot", data="z")
     await eventually(lambda: daemon.member.quiet)
-    assert sorted(news()) == ["ballot", "settled", "woke"]
+    assert news() == ["ballot", "woke", "settled"]
 
     await cluster.stop("b")
     await eventually(lambda: daemon.member.quiet and daemon.member.standing().missing)

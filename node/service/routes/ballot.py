@@ -23,6 +23,7 @@ from node.service.http.responses import Rejection, encode, json_answer, read_bod
 from node.service.keys import token_matches
 from node.service.logs import NodeLog
 from node.service.voting.measurements import read_measurements
+from node.service.voting.store import Kept
 from node.service.voting.voter import Vote, Voter
 from node.settings import Settings
 from node.textfile import decode_text
@@ -96,10 +97,9 @@ class BallotRoutes:
             raise Rejection(507 if full else 500, text) from None
         return self._show()
 
-    def _accepted(self) -> None:
+    def _accepted(self, kept: Kept) -> None:
         self._counters.ballot_changes["accepted"] += 1
-        by_hand = self._voter.source == "hand"
-        self._log.info("ballot", "ballot replaced" if by_hand else "ballot withdrawn")
+        self._log.info("ballot", "ballot replaced" if kept.ranking else "ballot withdrawn")
 
     def _show(self) -> web.Response:
         voter = self._voter

@@ -91,7 +91,9 @@ class Voter:
         self._update()
         return True
 
-    async def change(self, read: Callable[[ItemIndex], Vote], done: Callable[[], None]) -> None:
+    async def change(
+        self, read: Callable[[ItemIndex], Vote], accepted: Callable[[Kept], None]
+    ) -> None:
         """Keep the vote that `read` makes of the items, and then cast it, in order of arrival."""
         await self._turn.acquire()
         try:
@@ -105,7 +107,7 @@ class Voter:
             raise
         kept = Kept(None if vote is None else ballot_to_names(vote, self.index.items))
         # A client that hangs up cancels its request. What reaches the disk must still take effect.
-        self._change = asyncio.create_task(self._commit(kept, series, done))
+        self._change = asyncio.create_task(self._commit(kept, series, accepted))
         self._change.add_done_callback(lambda task: task.cancelled() or task.exception())
         await asyncio.shield(self._change)
 
@@ -113,14 +115,16 @@ class Voter:
         if self._change:
             await asyncio.wait([self._change], timeout=patience)
 
-    async def _commit(self, kept: Kept, series: Series | None, done: Callable[[], None]) -> None:
+    async def _commit(
+        self, kept: Kept, series: Series | None, accepted: Callable[[Kept], None]
+    ) -> None:
         try:
             # Measurements may come every minute, and mostly rank as before.
             if (store := self._store) and not (series and kept == self._kept):
                 await in_thread(lambda: store.write(kept))
             self._kept, self._sent, self._initial = kept, series, None
+            accepted(kept)
             self._update()
-            done()
         finally:
             self._turn.release()
 
