@@ -137,12 +137,13 @@ class Member:
             self._abandon(call, now)
             return "hello"
         self._allow_for_pause(now)
+        first_meeting = reply.boot != link.boot
         link.hellos = link.hellos + 1 if reply.kind == HELLO else 0
         link.round_trip = now - call.started
         link.trials.passed()
         self._pacer.succeeded(link.name, link.round_trip, now - self.proof.progress_at, now)
         self._hear(link, reply, False, now)
-        if link.trials.pending:
+        if link.trials.pending or (link.dropped and first_meeting):
             self._pacer.hurry(link.name, now)
         elif link.dropped:
             self._pacer.put_off(link.name, now)

@@ -133,8 +133,8 @@ class Neighborhood:
     def _reason_to_hold(self, link: Link, now: float) -> Cause | None:
         if link.damper.is_on_probation(now, self._timing.probation):
             return Cause.RESTARTING
-        trials = link.trials
-        if trials.suspect and (link.dropped or trials.is_stalled(now, self._timing.dead_after)):
+        still = link.hold is Cause.STALLED and link.trials.suspect
+        if still or link.trials.is_stalled(now, self._timing.dead_after):
             return Cause.STALLED
         return None
 

@@ -10,7 +10,7 @@ from node.gossip.wire import Message
 
 # Each is a number of full calls that have failed in a row.
 _PROBE_FROM = 2
-_SUSPECT_FROM = 3
+_SUSPECT_FROM = 4
 _STALLED_FROM = 6
 _MOST = 12
 

@@ -47,10 +47,12 @@ class Story(Network):
 
         def at_rest():
             members = [self.member(name) for name in names]
+            first = members[0]
             return all(
                 member.quiet
                 and member.proof.roster.present == len(names)
-                and member.proof.roll.epoch == members[0].proof.roll.epoch
+                and member.proof.roll.epoch == first.proof.roll.epoch
+                and member.proof.count.result.number == first.proof.count.result.number
                 for member in members
             )
 

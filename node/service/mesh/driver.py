@@ -112,13 +112,13 @@ class Driver:
             if self._timer:
                 self._timer.cancel()
             self._timer_at = moment
-            self._timer = self._loop.call_later(moment - time.monotonic(), self._wake)
+            self._timer = self._loop.call_at(moment, self._wake)
 
     def _wake(self) -> None:
         self._timer, self._timer_at = None, math.inf
-        now = time.monotonic()
+        member, now = self.member, time.monotonic()
         try:
-            while self._peers and (call := self.member.poll(now)):
+            while self._peers and now >= member.wake_at and (call := member.poll(now)):
                 self._spawn(self._exchange(self._peers, call))
         except Exception as error:
             self._log.seldom("poll", "fault", "internal error in the protocol", error)

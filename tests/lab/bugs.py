@@ -1,0 +1,65 @@
+"""Bugs that the fault tests must catch: a class, its method, the right code and the wrong."""
+
+from node.gossip.archive import Archive
+from node.gossip.audit import Audit
+from node.gossip.audits import Audits
+from node.gossip.damper import Damper
+from node.gossip.member import Member
+from node.gossip.neighborhood import Neighborhood
+from node.gossip.proof import Proof
+from node.gossip.rollcall import RollCall, Roster
+from node.gossip.tree import Tree
+from node.gossip.trial import Trials
+
+BUGS = {
+    "each end audits its own record": (Audit, "agree", "stamp != ours.stamp", "False"),
+    "frozen stamps are compared by counter alone": (
+        *(Audit, "agree"),
+        *("stamp != ours.stamp", "stamp[0] != ours.stamp[0]"),
+    ),
+    "an earlier audit's report or agreement is accepted": (
+        *(Audits, "hear"),
+        *("message.audit != self._number", "bool(message.audit) != bool(self._number)"),
+    ),
+    "the roll call has no overlap check": (RollCall, "hear_child", "subtree & self.subtree", "0"),
+    "a dropped link keeps its flow": (Member, "_relink", "if link.dropped", "if False"),
+    "a restart goes unnoticed": (Neighborhood, "meet", "return replaces", "return False"),
+    "half is a majority": (Roster, "is_majority", " > ", " >= "),
+    "a new ballot is counted in the running audit": (
+        *(Proof, "vote"),
+        *("self._voted(now)", "self._voted(now) if self.final else self._count_ballot()"),
+    ),
+    "a new ballot stops the running count": (Audits, "_voted", "if self.final", "if True"),
+    "a waiting ballot is forgotten": (Audits, "_finish", "self.final and self.outdated", "False"),
+    "any result with a higher epoch is taken": (
+        *(Archive, "hear"),
+        *("(stage or self.newest is None)", "True"),
+    ),
+    "a wait ends with the next result": (Archive, "redeem", "count.stage >= ticket.stage", "True"),
+    "a crash loop is never held out": (Damper, "is_on_probation", ">= _SHORT_LIVES", "< 0"),
+    "a stalled link is never dropped": (Trials, "is_stalled", ">= _STALLED_FROM", "< 0"),
+    "a hold is not told to the other end": (Neighborhood, "alive", "HOLDS[message.hold]", "None"),
+    "tree: a node may not be left out": (Tree, "follow", "elif message.audit", "elif False"),
+    "tree: a node joins uninvited": (Tree, "follow", "if message.sums.invites", "if True"),
+    "tree: a late report replaces a newer one": (
+        *(Tree, "_hear_child"),
+        *("sums.number > self.branches[child].number", "True"),
+    ),
+    "tree: a late tally replaces a newer one": (
+        *(Tree, "_hear_parent"),
+        *("message.finished > held", "message.finished != held"),
+    ),
+    "tree: every tally is taken to include the latest report": (
+        *(Tree, "_take_tally"),
+        *("if each <= included", "if True"),
+    ),
+    "tree: a child is told that its latest report is in": (
+        *(Tree, "tell"),
+        *("self._included.get(neighbor, 0)", "self.branches[neighbor].number"),
+    ),
+    "tree: the backbone alone is asked": (Tree, "_add_up", "not self.thorough", "False"),
+    "tree: a dropped child stays in the sum": (
+        *(Tree, "link_changed"),
+        *(" or neighbor in self.branches", ""),
+    ),
+}
