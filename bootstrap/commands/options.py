@@ -6,7 +6,7 @@ import argparse
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -141,8 +141,21 @@ def read_profile(
     """Read as the options say, tell the user how it went, and take the sample of --nodes."""
     from bootstrap.files.ballots import load_profile
 
-    nodes = getattr(arguments, "nodes", None)
-    return load_profile(path, items, nodes, arguments.seed or 0, _reading(arguments))
+    reading, nodes = _reading(arguments), getattr(arguments, "nodes", None)
+    # A probe needs --best too, and that must not turn a file of ranks upside down.
+    if getattr(arguments, "probe", None):
+        plain = replace(reading, best=None)
+        reading = reading if _asks_for_best(path, items, plain) else plain
+    return load_profile(path, items, nodes, arguments.seed or 0, reading)
+
+
+def _asks_for_best(path: str | Path, items: Sequence[str] | None, reading: Reading) -> bool:
+    from bootstrap.files.ballots import read_ballots
+
+    try:
+        return any("--best" in sentence for sentence in read_ballots(path, items, reading).notes)
+    except InputError as error:
+        return "--best" in str(error)
 
 
 def _reading(arguments: argparse.Namespace) -> Reading:

@@ -20,7 +20,8 @@ import csv, sys
 with open(sys.argv[1], newline="") as file:
     rows = csv.reader(file)
     next(rows)
-    print(len([tuple(map(int, row)) for row in rows]))
+    for row in rows:
+        tuple(map(int, row))
 """
 
 

@@ -5,8 +5,9 @@ Each format has one reader: a module whose `owns` says whether a file is in that
 A reader that cannot tell what a file means refuses it, and names the option that would settle it.
 """
 
+import gc
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from os import PathLike
 from typing import Any, Protocol
 
@@ -44,6 +45,18 @@ _ROWS_A_STEP = 5000
 _AS_IT_LOOKS = Reading()
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Reading makes millions of objects and few cycles, and looking for those is slow."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def read_ballots(
     path: str | PathLike[str],
     items: Sequence[str] | None = None,
@@ -76,7 +89,7 @@ def load_profile(
     reading: Reading = _AS_IT_LOOKS,
 ) -> Profile:
     """`read_ballots` for a command: it says how the file was read, and takes the sample."""
-    with ExitStack() as bar:
+    with ExitStack() as bar, _no_collection():
 
         def track(rows: Iterable[Any], total: int) -> Iterator[Any]:
             bar.close()

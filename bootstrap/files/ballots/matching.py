@@ -3,7 +3,7 @@
 import difflib
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import chain, compress, islice, repeat
+from itertools import chain, compress, islice, pairwise, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from node.ranking.names import did_you_mean, fold, printable, quoted
 
 _MOST_NOTES = 5
 _MOST_NAMED = 12
-_TIERS_AT_ONCE = 2**18
+_VOTES_AT_ONCE = 5000
 
 
 def to_profile(votes: Votes) -> Profile:
@@ -41,9 +41,8 @@ def to_profile(votes: Votes) -> Profile:
         raise source.error(None, f"names {named}, and a ranking needs two items")
 
     item = _item_of_name(votes, items, skipped)[votes.mentions]
-    kept = item >= 0
-    kept[_repeats(votes, item, items)] = False
-    ballots = list(_ballots(votes, item, kept, len(items)))
+    item[_repeats(votes, item, items)] = -1
+    ballots = list(_ballots(votes, item, len(items)))
     ranks_any = list(map(bool, ballots))
     blank = [vote for vote, ranks in enumerate(ranks_any) if not ranks]
     _note_blank(votes, blank)
@@ -179,11 +178,12 @@ def _item_of_name(votes: Votes, items: Sequence[str], skipped: set[str]) -> Inde
 
 def _repeats(votes: Votes, item: Indexes, items: Sequence[str]) -> NDArray[np.intp]:
     """The mentions of an item that its ballot has ranked already. Only --keep-first allows any."""
-    keys = votes.vote_of_mention * np.int64(len(items) + 1) + item
-    order = np.argsort(keys, kind="stable")
-    keys.sort(kind="stable")
-    again: NDArray[np.intp] = np.sort(order[1:][keys[1:] == keys[:-1]])
-    again = again[item[again] >= 0]
+    found = []
+    for start, end in _batches(votes):
+        at = start + np.flatnonzero(item[start:end] >= 0)
+        keys = votes.vote_of_mention[at] * np.int64(len(items)) + item[at]
+        found.append(np.delete(at, np.unique(keys, return_index=True)[1]))
+    again = np.concatenate(found)
     if len(again):
         faulty = np.unique(votes.vote_of_mention[again])
         if not votes.source.reading.keep_first:
@@ -196,25 +196,29 @@ def _repeats(votes: Votes, item: Indexes, items: Sequence[str]) -> NDArray[np.in
     return again
 
 
-def _ballots(votes: Votes, item: Indexes, kept: NDArray[np.bool_], items: int) -> Iterator[Ballot]:
+def _batches(votes: Votes) -> Iterator[tuple[int, int]]:
+    """Stretches of the mentions, of whole votes, so that the working arrays stay small."""
+    ends = np.append(0, votes.sizes.cumsum())
+    return pairwise([*ends[:-1:_VOTES_AT_ONCE].tolist(), int(ends[-1])])
+
+
+def _ballots(votes: Votes, item: Indexes, items: int) -> Iterator[Ballot]:
     """One for each vote. Equal tiers are one object, so a ballot is little more than pointers."""
-    item = item[kept]
-    opens = np.diff(votes.tier_of_mention()[kept], prepend=np.int32(0)) != 0
-    tiers_of_vote = np.bincount(votes.vote_of_mention[kept][opens], minlength=len(votes.lines))
     alone = np.fromiter(((each,) for each in range(items)), object, items)
     ties: dict[tuple[int, ...], tuple[int, ...]] = {}
-    bounds = np.append(np.flatnonzero(opens).astype(np.int32), np.int32(len(item)))
-
-    def some_tiers(first: int) -> list[tuple[int, ...]]:
-        edges = bounds[first : first + _TIERS_AT_ONCE + 1]
-        found: list[tuple[int, ...]] = alone[item[edges[:-1]]].tolist()
-        for at in np.flatnonzero(np.diff(edges) > 1).tolist():
-            tie = tuple(sorted(item[edges[at] : edges[at + 1]].tolist()))
-            found[at] = ties.setdefault(tie, tie)
-        return found
-
-    tiers = chain.from_iterable(map(some_tiers, range(0, len(bounds) - 1, _TIERS_AT_ONCE)))
-    return map(tuple, map(islice, repeat(tiers), tiers_of_vote.tolist()))
+    for batch, (start, end) in enumerate(_batches(votes)):
+        at = np.flatnonzero(item[start:end] >= 0)
+        ranked = item[start + at]
+        opens = np.flatnonzero(np.diff(votes.opens_tier[start:end].cumsum()[at], prepend=0))
+        tiers = alone[ranked[opens]].tolist()
+        sizes = np.diff(opens, append=len(at))
+        for tier in np.flatnonzero(sizes > 1).tolist():
+            tie = tuple(sorted(ranked[opens[tier] : opens[tier] + sizes[tier]].tolist()))
+            tiers[tier] = ties.setdefault(tie, tie)
+        first = batch * _VOTES_AT_ONCE
+        count = min(_VOTES_AT_ONCE, len(votes.lines) - first)
+        lengths = np.bincount(votes.vote_of_mention[start + at[opens]] - first, minlength=count)
+        yield from map(tuple, map(islice, repeat(iter(tiers)), lengths.tolist()))
 
 
 def _note_blank(votes: Votes, blank: Sequence[int]) -> None:

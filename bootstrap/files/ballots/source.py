@@ -14,7 +14,7 @@ from node.textfile import content_lines, error_at
 # With these, and the limit on a file's size, reading fits in the memory that docs/files.md states.
 MAX_VOTERS = 10_000_000
 MAX_LINES = 3_000_000
-MAX_CELLS = 50_000_000
+MAX_CELLS = 30_000_000
 MAX_DIFFERENT_CELLS = 5_000_000
 
 _FOR_TABLES = ("--columns", "--question", "--count-column", "--best", "--decimal")

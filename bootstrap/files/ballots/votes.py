@@ -16,6 +16,8 @@ from node.ranking.ballot import split_ballot
 
 Indexes = NDArray[np.int32]
 
+_CELLS_AT_ONCE = 2**16
+
 
 class Votes:
     def __init__(self, source: Source, layout: str) -> None:
@@ -87,6 +89,14 @@ class Votes:
 
         Lower levels are better, and equal ones tie.
         """
+        step = 1 + _CELLS_AT_ONCE // max(1, names.shape[1])
+        for start in range(0, len(names), step):
+            self._add_mentions(names[start : start + step], levels[start : start + step])
+        self.lines.frombytes(lines.tobytes())
+        self.counts.frombytes(counts.tobytes())
+        self.voters += voters
+
+    def _add_mentions(self, names: Indexes, levels: Indexes) -> None:
         order = np.argsort(levels, axis=1, kind="stable")
         names, levels = (np.take_along_axis(each, order, axis=1) for each in (names, levels))
         named = names >= 0
@@ -96,9 +106,6 @@ class Votes:
         self._mentions.frombytes(names[named].tobytes())
         self._opens_tier.frombytes(opens.tobytes())
         self._sizes.frombytes(sizes.tobytes())
-        self.lines.frombytes(lines.tobytes())
-        self.counts.frombytes(counts.tobytes())
-        self.voters += voters
 
     # The rest is for when every vote has been added.
 
@@ -118,8 +125,9 @@ class Votes:
     def vote_of_mention(self) -> Indexes:
         return np.repeat(np.arange(len(self.lines), dtype=np.int32), self.sizes)
 
-    def tier_of_mention(self) -> Indexes:
-        return np.frombuffer(self._opens_tier, np.int8).cumsum(dtype=np.int32)
+    @property
+    def opens_tier(self) -> NDArray[np.bool_]:
+        return np.frombuffer(self._opens_tier, np.bool_)
 
     @cached_property
     def uses(self) -> dict[str, int]:

@@ -196,6 +196,8 @@ def _choice_columns(table: Table, columns: Sequence[Column]) -> list[Column]:
     numeric = {column for column in columns if column.share(cells.is_number) == 1}
     numeric = set() if numeric == set(columns) else numeric.difference(_headed_alike(columns))
     found = [c for c in columns if recurs(c) or not (c.is_background or c in numeric)]
+    if len(found) > 1 and not recurs(found[0]):
+        _refuse_joined(table, found[0], everywhere)
     while len(found) > 1 and not recurs(found[0]) and (known or _names_rows(table, found[0])):
         found.pop(0)
     asked = [c for c in columns if c not in found and c.is_text and headings.is_question(c.heading)]

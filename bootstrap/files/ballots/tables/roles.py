@@ -118,6 +118,7 @@ def _refuse_unheaded_count(table: Table, others: Sequence[Column]) -> None:
             if (
                 single
                 or known
+                or table.chosen
                 or _are_ids(column)
                 or len(set(zip(*rest, strict=True))) < len(column.sample)
             ):
