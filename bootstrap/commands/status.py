@@ -180,7 +180,7 @@ def _row(node: Sighting, survey: Survey) -> tuple[str, ...]:
     if not node.status["has_ballot"]:
         notes.append("relay, no ballot")
     if rule := survey.dissenters.get(node.id):
-        notes.insert(0, f"its {rule}: {short_ranking(node.tiers(rule))}")
+        notes.append(f"its {rule}: {short_ranking(node.tiers(rule))}")
     voters = shown_result(node.rankings[survey.rules[0]])["voters"]
     state = "counting" if node.is_counting else node.state.replace("_", " ")
     return node.id, state, str(voters), f"{links.count('up')}/{len(links)}", "; ".join(notes)
