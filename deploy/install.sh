@@ -38,20 +38,28 @@ works() {
     $program/bin/python -I -c 'import node.topology' 2>/dev/null
 }
 
+pip_install() {
+    "$tools/bin/python" -I -m pip --python $program/bin/python install \
+        --quiet --no-cache-dir --no-warn-conflicts "$@"
+}
+
 install_wheel() {
     if ! works; then
         # An environment serves only the Python that made it, which an upgrade takes away.
         rm -rf "${program:?}/bin" "${program:?}/lib" "${program:?}/lib64"
-        python3 -m venv $program
+        python3 -m venv --without-pip $program
     fi
+    # pip is a quarter of an environment, so it runs from a temporary one.
+    tools=$(mktemp -d)
+    trap 'rm -r "$tools"' EXIT
+    python3 -m venv "$tools"
     # The daemon's libraries alone, and first, so that a failed download leaves the old program.
     $program/bin/python -I -c '
 import sys, zipfile
 print(zipfile.ZipFile(sys.argv[1]).read("bootstrap/deploy/container/requirements.txt").decode())
-' "$1" >$program/requirements.txt
-    pip="$program/bin/python -I -m pip install --quiet --no-cache-dir --no-warn-conflicts"
-    $pip --only-binary :all: --requirement $program/requirements.txt
-    $pip --force-reinstall --no-deps "$1"
+' "$1" >"$tools/requirements.txt"
+    pip_install --only-binary :all: --requirement "$tools/requirements.txt"
+    pip_install --force-reinstall --no-deps "$1"
     action=restart installed=yes
 }
 

@@ -90,8 +90,14 @@ def _previous(arguments: argparse.Namespace) -> Topology:
 
 
 def _profile(arguments: argparse.Namespace, previous: Topology | None) -> Profile:
+    dropped = arguments.drop or ()
     items = read_items(arguments.items) or (previous.plan.election.items if previous else None)
     if arguments.ballots:
+        if previous and items:
+            # The file may still name what is retired, now or before.
+            gone = _retired(previous, items)
+            items = (*items, *gone)
+            arguments = argparse.Namespace(**vars(arguments) | {"drop": [*dropped, *gone]})
         return read_profile(arguments.ballots, arguments, items)
     if arguments.nodes:
         raise InputError("--nodes takes a sample of ballots, so it needs --ballots FILE")
@@ -100,11 +106,16 @@ def _profile(arguments: argparse.Namespace, previous: Topology | None) -> Profil
             'give --ballots FILE, or --items "a,b,c" if the hosts will vote themselves'
         )
     refuse_reading_options(arguments, "--best", "--drop")
-    dropped = arguments.drop or ()
     for name in dropped:
         if name not in (*items, *(previous.retired if previous else ())):
             raise InputError(f"--drop: there is no item {quoted(name)}{did_you_mean(name, items)}")
     return Profile(tuple(item for item in items if item not in dropped), ())
+
+
+def _retired(previous: Topology, items: Sequence[str]) -> list[str]:
+    """A host may hold a ballot that names an item of any earlier day."""
+    earlier = (*previous.retired, *previous.plan.election.items)
+    return [item for item in earlier if item not in items]
 
 
 def _design(
@@ -129,7 +140,6 @@ def _design(
             plan.algorithm,
             plan.stop_at,
             election.local_kemeny_start,
-            # A host may hold a ballot that names an item of any earlier day.
-            retired=[item for item in (*previous.retired, *election.items) if item not in items],
+            _retired(previous, items),
         )
     return replace(design, **given(arguments, "algorithm", "stop_at"))

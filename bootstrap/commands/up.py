@@ -26,7 +26,6 @@ from bootstrap.commands.options import (
     add_reading_options,
     note_tie_break,
     positive,
-    read_profile,
     rules_that_fit,
     seconds,
 )
@@ -226,7 +225,11 @@ def _throwaway(arguments: argparse.Namespace) -> AbstractContextManager[LocalClu
 
 
 def _example(arguments: argparse.Namespace) -> Profile:
+    from bootstrap.files.ballots import read_ballots
+    from bootstrap.files.reading import Reading
+
+    refuse_reading_options(arguments, "--best", "--drop")
+    reading = Reading(drop=tuple(arguments.drop or ()))
+    profile = read_ballots(example.BALLOTS, read_items(arguments.items), reading)
     note("The example: gateways at a depot each rank six radio channels, quietest first.")
-    # --best is then for the nodes alone, since the example's cells are ranks.
-    as_ranks = argparse.Namespace(**vars(arguments) | {"best": None})
-    return read_profile(example.BALLOTS, as_ranks, read_items(arguments.items))
+    return profile.sample(arguments.nodes, arguments.seed or 0) if arguments.nodes else profile

@@ -248,14 +248,12 @@ http.server.ThreadingHTTPServer(("", int(sys.argv[1])), Slow).serve_forever()
 
 
 def repair_after_a_python_upgrade(operator):
-    """An upgrade leaves the environment with a link to nowhere, and another Python's libraries."""
-    lan = operator.lan
+    """An upgrade leaves the environment with another Python's libraries."""
+    lan, before = operator.lan, operator.pid("dock")
+    lan.shell("dock", "cd /opt/rankmesh/lib && mv python3.* python3.0")
+    operator.type("rankmesh/deploy/push.sh mirrors/hosts/dock dock.lan")
+    assert operator.pid("dock") not in (0, before)
     print(lan.shell("dock", "du -sm /opt/rankmesh"))
-    for damage in ("ln -sf /usr/bin/python3.0 bin/python3", "mv lib/python3.* lib/python3.0"):
-        before = operator.pid("dock")
-        lan.shell("dock", f"cd /opt/rankmesh && {damage}")
-        operator.type("rankmesh/deploy/push.sh mirrors/hosts/dock dock.lan")
-        assert operator.pid("dock") not in (0, before)
 
 
 def add_a_ranking(operator):

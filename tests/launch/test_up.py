@@ -85,6 +85,12 @@ def test_nothing_is_left_after_a_signal(tmp_path, port, number, processes):
         assert "Traceback" not in up.stderr
 
 
+def test_the_tree_counts_the_example(port, cli):
+    options = ["--algorithm=tree", "--processes=1", "--until-settled", "--json"]
+    status, out, err = cli("up", "--base-port", port, *options)
+    assert (status, json.loads(out)["ranking"][0], "Settling up a tree" in err) == (0, "ch44", True)
+
+
 SLOW = ("--nodes=3", "--interval=600", "--until-settled")
 
 

@@ -133,3 +133,37 @@ def test_a_failed_write_leaves_no_half_folder(command, save, monkeypatch):
         assert "No space" in command("init", "c", "--ballots", save("f", MANY), status=1).stderr
     assert list(Path("c").iterdir()) == []
     command("init", "c", "--ballots", "f")
+
+
+def test_the_tree_serves_every_rule_that_is_a_sum(command, save):
+    tree = ("--ballots", save("f.txt", "a > b\nb > a\n"), "--algorithm", "tree")
+    assert "footrule-admm" in command("init", "c", *tree, "--rules=footrule-admm", status=2).stderr
+    command("init", "c", *tree, "--rules=all")
+    plan = load_topology("c/topology.toml").plan
+    assert (plan.algorithm, len(plan.election.rules)) == ("tree", 10)
+    assert json.loads(command("check", "c", "--json").stdout)["tree_advice"].startswith("in use")
+
+
+@pytest.mark.parametrize(
+    ("nodes", "rules", "advice"),
+    [(9, "borda", "change often"), (100, "borda", "this many nodes"), (9, "all", "cannot serve")],
+)
+def test_check_says_when_to_choose_the_tree(command, save, nodes, rules, advice):
+    command("init", "c", "--ballots", save("f.txt", "a > b\n" * nodes), "--rules", rules)
+    assert advice in command("check", "c").stdout
+
+
+@pytest.mark.parametrize("hosts", [(), ("--hosts", "hosts.txt")], ids=["here", "hosts"])
+def test_the_default_rules_fit_the_items(command, save, hosts):
+    save("hosts.txt", "dock.lan\n")
+    ballot = " > ".join(f"item{n}" for n in range(201))
+    said = command("init", "c", "--ballots", save("f.txt", ballot), *hosts).stderr
+    assert "without copeland" in said
+    assert load_topology("c/topology.toml").plan.election.rules == ("borda",)
+
+
+def test_measurements_in_a_file_become_ballots(command, save):
+    save("f.csv", "host,ch1,ch6,ch11\ndock,-80 dBm,-71 dBm,-60 dBm\nroof,-70 dBm,-90 dBm,-99 dBm\n")
+    command("init", "c", "--ballots", "f.csv", "--best=lowest", "--drop=ch11")
+    assert load_topology("c/topology.toml").plan.election.items == ("ch1", "ch6")
+    assert Path("c/ballots/roof.txt").read_text() == "ch6 > ch1\n"

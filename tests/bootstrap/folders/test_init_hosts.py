@@ -192,8 +192,11 @@ def test_an_item_that_goes_stays_retired_until_it_returns(init, save):
     assert "retired" not in Path("site/topology.toml").read_text()
     said = init(HOSTS, "--update", "--items", "a,c,d").stderr
     assert "New items: c, d.\nRetired items: b." in said
-    init(HOSTS, "--update")
+    init(HOSTS, "--update", "--ballots", save("f.csv", "voter,a,b,c,d\nroof,4,1,2,3\n"))
     assert lists() == ("acd", "b")
+    assert Path("site/hosts/roof/ballot.txt").read_text() == "c > d > a\n"
+    init(HOSTS, "--update", "--ballots", save("f.csv", "voter,a,c,d\nroof,1,2,3\n"))
+    assert Path("site/hosts/roof/ballot.txt").read_text() == "a > c > d\n"
     init(HOSTS, "--update", "--drop", "c")
     assert lists() == ("ad", "bc")
     assert "no item" in init(HOSTS, "--update", "--drop", "x", status=2).stderr
