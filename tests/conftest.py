@@ -14,8 +14,12 @@ SYSTEM_FIXTURES = {"browser", "composer", "elections", "engine"}
 SYSTEM_TESTS = (
     "tests/cluster/",
     "tests/deploy/test_monitoring.py",
+    "tests/gossip/test_algorithms.py::test_admm",
+    "tests/gossip/test_algorithms.py::test_momentum_needs",
     "tests/lab/test_bench.py::test_a_quick_run",
     "tests/launch/test_up.py",
+    "tests/paper/test_command.py::test_quick_runs",
+    "tests/paper/test_contamination.py::test_both_tables",
     "tests/service/http/test_limits.py::test_every_limit_at_once",
     "tests/service/http/test_limits.py::test_a_flood",
     "tests/test_docs.py::test_the_readmes_commands",
