@@ -35,7 +35,7 @@ def settled(browser, tmp_path_factory):
 
 def test_every_panel_shows_the_settled_result(settled, visit):
     page = visit(settled.urls["a"] + "/?rule=borda")
-    says(page, "Settled: 3 of 3 voters; one changed vote might alter first place")
+    says(page, "Settled: 3 of 3 voters; first place holds even if any 1 vote changes")
     ranks(page, ["ch6", "ch1", "ch11"], ["1.00", "2.50", "2.50"])
     expect(page.locator("#ranking-rows .place")).to_have_text(["1", "2=", "2="])
     expect(page.locator("#pairs tbody td")).to_have_text(
