@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from bootstrap.commands import Subparsers
 from bootstrap.commands.options import above_zero, positive
 from bootstrap.terminal import CommandError, note, print_table, progress
+from node.gossip.plan import ALGORITHMS
 
 if TYPE_CHECKING:
     from bootstrap.launch.cluster import LocalCluster
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 EXAMPLES = """\
 examples:
   rankmesh-lab soak
-  rankmesh-lab soak --minutes 60 --algorithm synchronous --json
+  rankmesh-lab soak --minutes 60 --algorithm tree --json
 """
 
 MEBIBYTE = 1 << 20
@@ -62,9 +63,7 @@ def register(subparsers: Subparsers) -> None:
         metavar="SECONDS",
         help="rest between changes, to spare a shared machine (default: none)",
     )
-    parser.add_argument(
-        "--algorithm", choices=("pairwise", "accelerated", "synchronous"), default="pairwise"
-    )
+    parser.add_argument("--algorithm", choices=ALGORITHMS, default="pairwise")
     parser.add_argument("--seed", type=int, default=0, help="for the ballots (default: 0)")
     parser.add_argument("--base-port", type=positive, help="default: the first free run of ports")
     parser.add_argument("--json", action="store_true", help="print every node's readings")

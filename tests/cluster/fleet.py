@@ -13,8 +13,6 @@ from tests.cluster.forked import fork_daemon
 from tests.support.waiting import wait_until
 
 ITEMS = ["w", "x", "y", "z"]
-RULES = ["borda", "copeland"]
-ELECTION = Election(ITEMS, RULES)
 BALLOTS = {
     "a": "w > x > y > z",
     "b": "x > y = z",
@@ -22,19 +20,21 @@ BALLOTS = {
     "d": "y > x > w > z",
     "e": "x > z > y > w",
 }
+THREE = {name: BALLOTS[name] for name in "abc"}
 
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def http(url, method="GET", body=None):
     request = urllib.request.Request(url, body and body.encode(), method=method)
-    with _DIRECT.open(request, timeout=30) as response:
+    with DIRECT.open(request, timeout=30) as response:
         return json.load(response)
 
 
-def central_count(rule, texts):
-    ballots = [parse_ballot(text, ITEMS) for text in texts if text]
-    count = ELECTION.fields(rule, ELECTION.count(rule, ballots))
+def central_count(items, rule, texts):
+    election = Election(items, [rule])
+    ballots = [parse_ballot(text, items) for text in texts if text]
+    count = election.fields(rule, election.count(rule, ballots))
     return {"tiers": count["tiers"], "scores": count["scores"], "voters": len(ballots)}
 
 
@@ -47,6 +47,8 @@ class Fleet:
 
     def __init__(self, children, ports):
         self.ballots = {}
+        self.items = ITEMS
+        self.rules = ["borda", "copeland"]
         self.algorithm = "pairwise"
         self.ports = {}
         self.processes = {}
@@ -75,6 +77,13 @@ class Fleet:
     def data_dir(self, name):
         return self._children.scratch / f"{name}-data"
 
+    def detours(self, proxies):
+        """For each node, the port of a proxy that leads to it."""
+        ports = {name: self.new_port() for name in self.ballots}
+        for name, port in ports.items():
+            proxies.forward(port, self.ports[name])
+        return ports
+
     def write_topology(self, name, detours=None):
         """`detours` gives the port through which this node calls another."""
         names = list(self.ballots)
@@ -83,10 +92,11 @@ class Fleet:
             node: {"url": f"http://127.0.0.1:{ports[node]}", "neighbors": [names[at - 1]]}
             for at, node in enumerate(names)
         }
-        topology = {"items": ITEMS, "algorithm": self.algorithm, "stop_at": "exact", "nodes": nodes}
+        topology = {"items": self.items, "rules": self.rules, "algorithm": self.algorithm}
+        topology |= {"stop_at": "exact", "nodes": nodes}
         self.topology_file(name).write_text(tomli_w.dumps(topology))
 
-    def start(self, name, *, label=None, **settings):
+    def start(self, name, *, label=None, source=None, **settings):
         """Start a daemon. `label` tells a second process with the same id from the first."""
         settings = {
             "id": name,
@@ -98,7 +108,8 @@ class Fleet:
         } | settings
         flags = [f"--{k.replace('_', '-')}={v}" for k, v in settings.items() if v is not None]
         label = label or name
-        self.processes[label] = fork_daemon(flags, self._log_file(label), self._children.group)
+        log = self._log_file(label)
+        self.processes[label] = fork_daemon(flags, log, self._children.group, source)
 
     def launch(self, ballots=BALLOTS, **settings):
         self.list_nodes(ballots)
@@ -152,12 +163,11 @@ class Fleet:
             )
         return report
 
-    @staticmethod
-    def _is_count(report, ballots):
+    def _is_count(self, report, ballots):
         texts = [text for name, text in ballots.items() if name not in report["missing"]]
         if not any(texts) or report["nodes"] != len(ballots):
             return False
-        return central_count(report["rule"], texts).items() <= report.items()
+        return central_count(self.items, report["rule"], texts).items() <= report.items()
 
     def agree(self, missing=()):
         """Wait until every node but the missing has settled on the central count without them."""
@@ -174,7 +184,7 @@ class Fleet:
         live = [name for name in self.ballots if name not in missing]
         # A list, so that every node's answer is checked each time round.
         wait_until(
-            lambda: all([right(name, rule) for name in live for rule in RULES]),  # noqa: C419
+            lambda: all([right(name, rule) for name in live for rule in self.rules]),  # noqa: C419
             f"{', '.join(live)} to settle on the central count",
         )
         self._agreed = dict(self.ballots)

@@ -1,18 +1,23 @@
 """TCP proxies that stand between nodes and lose what passes."""
 
 import asyncio
+import math
 import random
 import threading
 from contextlib import suppress
 
 
 class Proxies:
-    """`reply_loss` is the share of replies lost. While `cut`, nothing gets through."""
+    """`reply_loss` is the share of replies lost. While `cut`, nothing gets through.
+
+    A message of more than `size_limit` bytes, headers included, vanishes.
+    """
 
     def __init__(self, seed=0):
         self.reply_loss = 0.0
         self.cut = False
-        self.replies = 0
+        self.size_limit = math.inf
+        self.round_trip = 0.0
         self.lost = 0
         self._rng = random.Random(seed)
         self._servers = []
@@ -45,12 +50,15 @@ class Proxies:
                 node, to_node = await asyncio.open_connection("127.0.0.1", target)
                 while True:
                     request = await _message(caller)
-                    if self.cut:
+                    if self.cut or len(request) > self.size_limit:
                         continue
+                    await asyncio.sleep(self.round_trip / 2)
                     to_node.write(request)
                     # The whole reply is here, so the node has handled the request.
                     reply = await _message(node)
-                    self.replies += 1
+                    if len(reply) > self.size_limit:
+                        continue
+                    await asyncio.sleep(self.round_trip / 2)
                     if self._rng.random() >= self.reply_loss:
                         to_caller.write(reply)
                         continue

@@ -9,6 +9,7 @@ from bootstrap.__main__ import main
 from bootstrap.files.ballots import read_ballots
 from bootstrap.launch.cluster import from_ballots
 from bootstrap.remote.client import Client
+from node.gossip.plan import ALGORITHMS
 from tests.cluster.fleet import http
 from tests.support.launcher import launched, spare_ports
 from tests.support.waiting import wait_until
@@ -46,7 +47,7 @@ def test_504_debian_nodes_settle_on_both_rules(tmp_path, elections, expected):
                 check(http(f"{url}/ranking?rule={rule}"), tiers, 504)
 
 
-@pytest.mark.parametrize("algorithm", ["pairwise", "accelerated", "synchronous"])
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("file", ["t-shirts.soc", "skating.toc"])
 def test_every_rule_matches_under_every_algorithm(elections, expected, file, algorithm):
     results = expected[file]["rules"]

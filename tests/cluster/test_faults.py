@@ -2,40 +2,38 @@
 
 import shutil
 import signal
+from itertools import cycle
 
 import pytest
 
-from tests.cluster.fleet import BALLOTS, http
+from node.gossip.plan import ALGORITHMS
+from node.topology import load_topology
+from tests.cluster.fleet import BALLOTS, THREE, http
 from tests.support.launcher import rankmesh
 from tests.support.waiting import wait_until
 
-THREE = {name: BALLOTS[name] for name in "abc"}
 
-
-def detours(fleet, proxies):
-    """For each node, the port of a proxy that leads to it."""
-    ports = {name: fleet.new_port() for name in fleet.ballots}
-    for name, port in ports.items():
-        proxies.forward(port, fleet.ports[name])
-    return ports
-
-
-@pytest.mark.parametrize("algorithm", ["pairwise", "accelerated", "synchronous"])
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_no_vote_is_lost_with_30_percent_of_replies_lost(fleet, proxies, algorithm):
     fleet.algorithm = algorithm
     fleet.list_nodes(BALLOTS)
-    ports = detours(fleet, proxies)
+    ports = fleet.detours(proxies)
     proxies.reply_loss = 0.3
     for name in BALLOTS:
         fleet.write_topology(name, ports)
         fleet.start(name, timeout=0.2)
     fleet.agree()
-    fleet.vote("a", "z > y > x > w")
-    fleet.agree()
-    assert proxies.lost > 0.15 * proxies.replies > 0
+    # The tree needs so few calls that one vote might lose none.
+    enough = proxies.lost + 10
+    ballots = cycle(["z > y > x > w", "y > w", "w = z > x"])
+    while proxies.lost < enough:
+        fleet.vote("a", next(ballots))
+        fleet.agree()
 
 
-def test_a_killed_node_is_counted_once_with_or_without_its_disk(fleet):
+@pytest.mark.parametrize("algorithm", ["pairwise", "tree"])
+def test_a_killed_node_is_counted_once_with_or_without_its_disk(fleet, algorithm):
+    fleet.algorithm = algorithm
     fleet.list_nodes(THREE)
     for name in THREE:
         fleet.write_topology(name)
@@ -80,6 +78,26 @@ def test_a_silent_node_is_removed_exactly_and_counts_again_on_return(fleet):
     fleet.agree()
 
 
+def test_the_tree_outlives_its_root_and_takes_it_back(fleet):
+    fleet.algorithm = "tree"
+    fleet.launch(dead_after=2)
+    fleet.agree()
+    uplinks = load_topology(fleet.topology_file("a")).plan.uplinks
+    (root,) = [name for name, uplink in uplinks.items() if uplink is None]
+    voter = next(name for name in BALLOTS if name != root)
+
+    fleet.kill(root)
+    fleet.vote(voter, "z > y")
+    fleet.agree(missing=[root])
+    fleet.vote(voter, "y > w")
+    fleet.agree(missing=[root])
+
+    fleet.start(root, dead_after=2)
+    fleet.agree()
+    fleet.vote(root, "w > z")
+    fleet.agree()
+
+
 def test_with_dead_after_0_the_cluster_waits(fleet):
     fleet.launch(THREE, dead_after=0)
     fleet.agree()
@@ -94,9 +112,11 @@ def test_with_dead_after_0_the_cluster_waits(fleet):
     fleet.agree()
 
 
-def test_only_the_majority_of_a_partition_settles_and_all_agree_after(fleet, proxies):
+@pytest.mark.parametrize("algorithm", ["pairwise", "tree"])
+def test_only_the_majority_of_a_partition_settles_and_all_agree_after(fleet, proxies, algorithm):
+    fleet.algorithm = algorithm
     fleet.list_nodes(BALLOTS)
-    ports = detours(fleet, proxies)
+    ports = fleet.detours(proxies)
     for name in BALLOTS:
         far_side = "de" if name in "abc" else "abc"
         fleet.write_topology(name, {other: ports[other] for other in far_side})

@@ -25,11 +25,13 @@ def test_warming_up_and_a_spike_do_not():
     assert growth(samples(lambda step: 500 if step == 39 else min(step, 9)))["tasks"] == 0
 
 
-def test_a_short_soak_reads_every_daemon(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("algorithm", ["pairwise", "tree"])
+def test_a_short_soak_reads_every_daemon(tmp_path, monkeypatch, capsys, algorithm):
     monkeypatch.setattr(example, "BALLOTS", tmp_path / "three.csv")
     example.BALLOTS.write_text("voter,x,y,z\na,1,2,3\nb,2,1,3\nc,3,1,2\n")
     with spare_ports(3) as ports:
-        status = main(["soak", "--minutes=0.02", "--json", f"--base-port={ports.start}"])
+        options = [f"--algorithm={algorithm}", f"--base-port={ports.start}"]
+        status = main(["soak", "--minutes=0.02", "--json", *options])
     out, err = capsys.readouterr()
     # A run this short is all warm-up, so whether memory grew says nothing.
     assert status == 0 or "grew during the soak" in err, err
