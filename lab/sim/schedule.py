@@ -11,7 +11,7 @@ from lab.sim.network import Weather
 from lab.sim.referee import Referee, check_report, insist
 from node.gossip.member import Member
 
-_SECONDS_TO_SETTLE = 600.0
+_BEATS_TO_SETTLE = 750
 
 
 class Schedule:
@@ -84,7 +84,7 @@ class Schedule:
     def _must_end_waits(self, members: list[Member]) -> None:
         network = self.network
         waits = {member: member.archive.ticket() for member in members}
-        deadline = network.now + _SECONDS_TO_SETTLE
+        deadline = network.now + _BEATS_TO_SETTLE * self._fleet.beat
         while waits and self._has_voters(member.name for member in members):
             insist(network.now < deadline, "results stopped coming")
             network.run(self._fleet.beat / 8)
@@ -100,7 +100,7 @@ class Schedule:
         hosts = [host for name, host in network.hosts.items() if name in fleet.graph]
         # A fault can go unnoticed until a link is dropped, so rest has to last that long.
         watch = 1.5 * network.timing.dead_after or 1.2 * network.timing.heartbeat
-        deadline = network.now + _SECONDS_TO_SETTLE
+        deadline = network.now + _BEATS_TO_SETTLE * self._fleet.beat
         while True:
             insist(network.now < deadline, "the cluster did not go quiet")
             if not all(host.member.quiet for host in hosts):

@@ -6,7 +6,8 @@ has none. So a result of an earlier epoch rides on any message to a neighbour th
 Invariant: `newest` never goes back.
 
 Epoch numbers alone cannot show that, because they begin again when most nodes restart. So a
-node takes a result from a neighbour only if it has none, or took part in that very epoch.
+node takes a result from a neighbour only if it has none, or took part in that very epoch and
+has left it.
 
 The stage rises whenever this node's ballot or epoch changes. A result notes the stage of the
 node's own part in it, and is current while that is still the stage.
@@ -34,6 +35,10 @@ class Count:
     result: Result
     stage: int  # 0 if this process had no part in it
     reports: dict[str, dict[str, Any]] = field(default_factory=dict)  # by rule, once judged
+
+    @property
+    def had_part(self) -> bool:
+        return self.stage > 0
 
     @property
     def is_valid(self) -> bool:
@@ -83,15 +88,17 @@ class Archive:
         is_new = count is not None and count is not ticket.known and count.stage >= ticket.stage
         return count if is_new else None
 
-    def hear(self, link: Link, message: Message, plan: Plan, now: float) -> None:
-        """The sender must have the same member list."""
+    def hear(self, link: Link, message: Message, own: EpochId, plan: Plan, now: float) -> None:
+        """Call after following the sender, with this node's epoch as `own`."""
         if message.extended:
             link.their_seen = (message.seen_epoch, message.seen_number)
         earlier = message.earlier
         if earlier is None or (earlier.epoch, earlier.number) <= self._seen:
             return
-        self._seen = (earlier.epoch, earlier.number)
         epoch = (earlier.epoch, earlier.salt)
+        if epoch == own:
+            return  # an older result of this epoch may still come down the tree
+        self._seen = (earlier.epoch, earlier.number)
         stage = self._part[1] if self._part and self._part[0] == epoch else 0
         result = Result(earlier.number, np.frombuffer(earlier.box, plan.box_type), final=True)
         roster = Roster.read(earlier.missing, earlier.voters, plan)
@@ -99,22 +106,22 @@ class Archive:
         if (stage or self.newest is None) and count.is_valid:
             self.newest, self.ended_at = count, now - earlier.age_ms / 1000
 
-    def tell(self, link: Link, message: Message, plan: Plan, now: float) -> None:
+    def tell(
+        self, link: Link, message: Message, request: Message | None, plan: Plan, now: float
+    ) -> None:
         """Call once the message has its epoch."""
         message.seen_epoch, message.seen_number = self._seen
-        count = self.newest
-        if (
-            count is not None
-            and self.ended_at is not None
-            and link.their_seen is not None
-            and link.their_seen < (count.epoch[0], count.result.number)
-            and count.epoch < (message.epoch, message.salt)
-            and count.plan.counts_like(plan)
-        ):
+        count, seen = self.newest, link.their_seen
+        if count is None or seen is None or seen >= (count.epoch[0], count.result.number):
+            return
+        is_past = count.epoch < (message.epoch, message.salt)
+        is_newcomer = request and seen == (0, 0) and (request.epoch, request.salt) != count.epoch
+        if (is_past or is_newcomer) and count.plan.counts_like(plan):
+            age = 0.0 if self.ended_at is None else now - self.ended_at
             message.earlier = Earlier(
                 *count.epoch,
                 count.result.number,
-                min(int(1000 * (now - self.ended_at)), 2**53),
+                min(int(1000 * age), 2**53),
                 count.roster.voters,
                 pack_bits(count.roster.missing),
                 count.result.box.tobytes(),

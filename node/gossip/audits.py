@@ -114,7 +114,11 @@ class Audits(Proof):
                 self.tick_at = held_up_at
 
     def _join(self, epoch: EpochId, parent: str | None, now: float) -> None:
-        self.urgent = self._lack_result()
+        if self.audit is not None and not self.final:
+            # The old tree is the quickest way for the new epoch, and the result that rides on it.
+            self.urgent = dict.fromkeys(self.roll.children)
+        elif self.audit is None:
+            self.urgent = {}
         self._open_roll(epoch, parent, self._averager.live, now)
         self.averaging = True
         self.audit = None
@@ -123,13 +127,6 @@ class Audits(Proof):
         self._began = now
         self._number = self._finished = 0
         self._advance(now)
-
-    def _lack_result(self) -> dict[str, None]:
-        """On leaving an epoch: the children that its final result has yet to reach."""
-        newest = self._archive.newest
-        if newest is None or self.audit is None or newest.epoch != self.roll.epoch:
-            return {}
-        return self.urgent if self.final else dict.fromkeys(self.roll.children)
 
     def _follow_root(self, message: Message, now: float) -> None:
         """Take what comes down from the root: the roster, a result, the next audit."""

@@ -2,8 +2,10 @@
 
 A life runs from a sign of life until the process restarts or has been silent for too long.
 After a few short lives in a row, the next must prove to be long before the link is used.
-Counting lives rather than restarts a minute catches a loop of any period.
+Counting lives rather than restarts a minute catches a loop however long its pauses are.
 """
+
+import math
 
 _SHORT_LIVES = 4
 
@@ -13,13 +15,14 @@ class Damper:
         self._short_lives = 0
         self._began: float | None = None
         self._lasted: float | None = None
+        self._suspect_until = -math.inf
 
     def end_life(self) -> None:
         self._began = None
 
-    def suspect(self) -> None:
-        """It may be held out elsewhere, so one short life will do."""
-        self._short_lives = _SHORT_LIVES - 1
+    def suspect(self, until: float) -> None:
+        """It may be held out elsewhere. If it turns up by then, one short life will do."""
+        self._suspect_until = until
 
     def is_on_probation(self, now: float, probation: float) -> bool:
         """Call at each sign of life."""
@@ -27,5 +30,7 @@ class Damper:
             self._began = now
             if self._lasted is not None:
                 self._short_lives = self._short_lives + 1 if self._lasted < probation else 0
+            elif now < self._suspect_until:
+                self._short_lives = _SHORT_LIVES - 1
         self._lasted = now - self._began
         return self._short_lives >= _SHORT_LIVES and self._lasted < probation

@@ -77,6 +77,7 @@ class Link:
         self.damper = Damper()
         self.trials = Trials()
 
+        self._extended = True
         self.their_stamp: Stamp = NO_STAMP
         # The newest result that it has seen. None for a release that passes none on.
         self.their_seen: tuple[int, int] | None = None
@@ -123,6 +124,7 @@ class Link:
 
     def hear(self, message: Message, is_request: bool) -> bool:
         """Take in the session numbers. True if they show a new round trip."""
+        self._extended = message.extended
         if message.sequence > self._heard:
             self._heard = message.sequence
         if is_request:
@@ -135,6 +137,11 @@ class Link:
     @property
     def dropped(self) -> bool:
         return self.state is State.DROPPED
+
+    @property
+    def must_be_shunned(self) -> bool:
+        """The first release cannot be told of a hold. It drops the link only if that is silent."""
+        return self.hold is not None and not self._extended
 
     def has_twin(self, now: float) -> bool:
         return self.twin_until is not None and now < self.twin_until

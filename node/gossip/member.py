@@ -30,6 +30,7 @@ OUTCOMES = ("averaged", "busy", "hello", "heartbeat")
 _OUTCOME_OF = {AVERAGED: "averaged", BUSY: "busy", HELLO: "hello", NEWS: "heartbeat"}
 # Two nodes that greet each other at once can need two hellos. More would be a busy loop.
 _MOST_HELLOS = 3
+_WOKE = Event("woke", "something changed; counting again")
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +59,7 @@ class Member:
         self.revision = 0
         self.quiet = False
         self._announced: Count | None = None
+        self._announced_epoch = (0, 0)
         self._timing = timing
         self._heartbeat = timing.heartbeat
         self._rng = rng
@@ -88,7 +90,7 @@ class Member:
         link = self.links[neighbor]
         trials = link.trials
         request = link.address(self.boot)
-        request.retry, request.trial = trials.retrying, trials.pending
+        request.retry, request.trial = trials.retrying or link.must_be_shunned, trials.pending
         has_news = bool(link.boot) and not link.dropped and not trials.probing
         offers = has_news and self.proof.averaging
         request.overlap = self._pacer.begin(neighbor, link.round_trip, offers, now)
@@ -107,6 +109,8 @@ class Member:
         if link is None:
             raise Refused("stranger", f"the sender is not a neighbour of {self.name}")
         request = wire.decode(body, self.plan)
+        if link.must_be_shunned and not request.extended:
+            raise Refused("stranger", f"{self.name} holds this link out: {link.last_error}")
         if not link.is_fresh(request, self.boot):
             return wire.encode(link.address(self.boot, request), self.plan)
         self._allow_for_pause(now)
@@ -163,7 +167,7 @@ class Member:
         link = self.links[call.neighbor]
         link.trials.failed(call.size, now)
         self._pacer.failed(link.name, now)
-        if link.hold is Cause.STALLED:
+        if link.hold is Cause.STALLED or link.trials.is_stalled(now, 0.0):
             self._pacer.put_off(link.name, now)
         self._neighborhood.failed(link, error, now)
         if not link.boot:
@@ -190,6 +194,8 @@ class Member:
             return
         self._allow_for_pause(now)
         same_cluster = plan.cluster_digest == self.plan.cluster_digest
+        if not same_cluster:
+            self._neighborhood.forget_trials()
         results = self.proof.results
         self._boot(plan, ballot, self.averager.ledger if same_cluster else None, now)
         self.proof.results += results
@@ -253,16 +259,16 @@ class Member:
         if message.twin:
             self._neighborhood.hear_of_own_twin(link, now)
         proof, known = self.proof, self.archive.newest
-        if same_members:
-            self.archive.hear(link, message, self.plan, now)
         # Freezing before the record is adopted leaves both ends with the same frozen one.
         same_epoch = same_members and proof.follow(link.name, message, now)
+        if same_members:
+            self.archive.hear(link, message, proof.roll.epoch, self.plan, now)
         if not same_epoch or proof.final or message.final:
             message.plain = False
         self.averager.hear(link, message)
         if same_epoch:
             proof.hear(link.name, message, now)
-        if known is None and self.archive.newest is not None and not self.archive.newest.stage:
+        if known is None and self.archive.newest is not None and not self.archive.newest.had_part:
             self._catch_up(now)
 
     def _hear_session(
@@ -293,7 +299,7 @@ class Member:
         message.twin = link.has_twin(now)
         self.averager.tell(link, message)
         self.proof.tell(link.name, message, request)
-        self.archive.tell(link, message, self.plan, now)
+        self.archive.tell(link, message, request, self.plan, now)
 
     def _relink(self, link: Link, now: float) -> None:
         if link.dropped:
@@ -307,7 +313,7 @@ class Member:
             absent = last.roster.absent(last.plan)
             for link in self._neighborhood.strangers():
                 if link.name in absent:
-                    self._neighborhood.known_missing(link)
+                    self._neighborhood.known_missing(link, now)
                     self._relink(link, now)
         self._greet_strangers(now)
 
@@ -349,14 +355,16 @@ class Member:
     def _announce(self) -> None:
         proof, newest = self.proof, self.archive.newest
         was_quiet, self.quiet = self.quiet, proof.final and not proof.outdated
-        ended = None
-        if newest is not None and newest is not self._announced and newest.stage:
+        # A whole epoch can pass in one step, on a node that is alone.
+        stayed_quiet = was_quiet and self.quiet and proof.roll.epoch == self._announced_epoch
+        if was_quiet and not stayed_quiet:
+            self.events.append(_WOKE)
+        ended = proof.count if self.quiet and not stayed_quiet else None
+        if newest is not None and newest is not self._announced and newest.had_part:
             ended = newest
-        elif self.quiet and not was_quiet:
-            ended = proof.count
-        self._announced = newest
+        self._announced, self._announced_epoch = newest, proof.roll.epoch
         if ended:
             self.averager.algorithm.rest()
             self.events.append(Standing.of(ended).quiet_event())
-        if (was_quiet or ended) and not self.quiet:
-            self.events.append(Event("woke", "something changed; counting again"))
+            if not self.quiet:
+                self.events.append(_WOKE)

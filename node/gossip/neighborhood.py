@@ -14,6 +14,7 @@ from collections.abc import Iterable
 from node.gossip.events import Event
 from node.gossip.link import HOLDS, Cause, Link, State
 from node.gossip.plan import Timing
+from node.gossip.trial import Trials
 from node.gossip.wire import Message
 
 # A lost message or two is no change of state. A link is called failing after this long.
@@ -32,6 +33,7 @@ _STALLED = (
 class Neighborhood:
     def __init__(self, timing: Timing, events: list[Event]) -> None:
         self._timing = timing
+        self._patience = timing.dead_after or _OVERDUE_AFTER
         self._events = events
         self._own_twin_until = -math.inf
         self.links: dict[str, Link] = {}
@@ -47,6 +49,11 @@ class Neighborhood:
     def strangers(self) -> list[Link]:
         """The links on which nothing has been heard, and that are still waited for."""
         return [link for link in self.links.values() if not link.boot and not link.dropped]
+
+    def forget_trials(self) -> None:
+        """Messages have other sizes from now on."""
+        for link in self.links.values():
+            link.trials = Trials()
 
     def excuse(self, seconds: float) -> None:
         """This node was not running, so the silence was not its neighbours' doing."""
@@ -96,7 +103,7 @@ class Neighborhood:
             self._doubted.pop(link.name, None)
 
     def failed(self, link: Link, error: str, now: float) -> None:
-        silent = now >= self._deadline(link)
+        silent = now >= link.alive_at + self._patience
         if silent:
             link.damper.end_life()
         # A failed call is to be expected with any other cause, and says less.
@@ -123,9 +130,9 @@ class Neighborhood:
             link.state = State.OVERDUE
             del self._doubted[link.name]
 
-    def known_missing(self, link: Link) -> None:
+    def known_missing(self, link: Link, now: float) -> None:
         """The last result lacks this stranger, so somebody has waited for it already."""
-        link.damper.suspect()
+        link.damper.suspect(until=now + 2 * self._timing.probation)
         link.cause = Cause.SILENT
         link.last_error = link.last_error or "it was missing from the last result"
         self._drop(link, f"not waiting for {link.name}, which was missing from the last result")
@@ -169,7 +176,9 @@ class Neighborhood:
             self._doubted[link.name] = link
 
     def _deadline(self, link: Link) -> float:
-        return link.alive_at + (self._timing.dead_after or _OVERDUE_AFTER)
+        # Where it cannot be held out, a stalled link is as good as silent.
+        stalled = link.cause is Cause.STALLED and not self._timing.dead_after
+        return (link.trials.since if stalled else link.alive_at) + self._patience
 
     def _warn(self, kind: str, text: str) -> None:
         self._events.append(Event(kind, text, warning=True))

@@ -29,6 +29,8 @@ from node.ranking.ballot import Ballot
 _GAP_INTERVALS = 5
 # Nodes whose files differ may each take another for the centre, so none is idle for ever.
 _IDLE_HEARTBEATS = 4
+# The centre's first epoch outbids an idle node's, and the one that it starts on losing patience.
+_CENTRE_EPOCH = 3
 _MOST_UNANSWERED = 64
 
 
@@ -68,7 +70,7 @@ class Tree(Proof):
         ]
         self.averaging = False
         self._average_at = self._idle_until = math.inf
-        self._start(self._new_epoch(3 if uplink is None else 1), now)
+        self._start(self._new_epoch(_CENTRE_EPOCH if uplink is None else 1), now)
         if uplink in self.roll.unheard and not self.thorough:
             self.phase, self.urgent = Phase.IDLE, {uplink: None}
             self._idle_until = now + _IDLE_HEARTBEATS * context.timing.heartbeat
@@ -120,7 +122,7 @@ class Tree(Proof):
         roll, report, count = self.roll, self.report, self.count
         self.urgent.pop(neighbor, None)
         message.epoch, message.salt = roll.epoch
-        message.audit = int(self.final)
+        message.audit = int(self.final)  # as under gossip, 0 means that the roll call is open
         message.finished = count.result.number if count else 0
         message.child = neighbor == roll.parent
         number, total = 0, None

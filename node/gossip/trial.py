@@ -20,7 +20,7 @@ class Trials:
         self.retrying = False  # the last call failed
         self.request_bytes = 0  # what a trial's request is padded to
         self._misses = 0
-        self._since = 0.0
+        self.since = 0.0  # when the run of misses began
         self._reply_bytes = 0
         self._last_reply_bytes = 0
 
@@ -39,7 +39,7 @@ class Trials:
         return self._misses >= _SUSPECT_FROM
 
     def is_stalled(self, now: float, patience: float) -> bool:
-        return self._misses >= _STALLED_FROM and now - self._since >= patience
+        return self._misses >= _STALLED_FROM and now - self.since >= patience
 
     def passed(self) -> None:
         if not self.probing:
@@ -51,10 +51,10 @@ class Trials:
             # That speaks against size as the cause.
             self._misses = max(self._misses - 1, _PROBE_FROM)
             if not self.suspect:
-                self._since = now
+                self.since = now
         else:
             if not self._misses:
-                self._since = now
+                self.since = now
             self._misses = min(self._misses + 1, _MOST)
             self.request_bytes = max(self.request_bytes, size)
         self.retrying = True

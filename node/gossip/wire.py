@@ -111,6 +111,7 @@ _additions = attrgetter(*_NAMES[len(_FIRST_RELEASE) + 1 :])
 _NUMBERS = _NAMES.index("flow")
 _LENGTH = 2 + len(_FIRST_RELEASE)
 _MOST_HOLDS = 2
+_PADDING_HEADER = 5
 _NUMBER_TYPES = frozenset({int, bool})
 _BYTES_TYPES = frozenset({bytes, type(None)})
 _WIRE_INT = np.dtype("<i8")
@@ -124,7 +125,8 @@ def encode(message: Message, plan: Plan) -> bytes:
 
 
 def pad(message: Message, body: bytes, size: int, plan: Plan) -> bytes:
-    """The encoded message `body`, made at least `size` bytes long."""
+    """The encoded message `body`, made at least `size` bytes long if the limit allows."""
+    size = min(size, plan.max_message_bytes - _PADDING_HEADER)
     if size <= len(body):
         return body
     message.padding = bytes(size - len(body) - 1)

@@ -194,6 +194,45 @@ def test_with_dead_after_zero_such_a_link_stays_and_is_named():
     assert not story.events["link_dropped"]
 
 
+def test_with_dead_after_zero_such_a_link_withdraws_the_result_and_causes_no_busy_loop():
+    timing = Timing(interval=0.2, timeout=0.01, dead_after=0)
+    story = behind_a_black_hole("tree", False, False, timing)
+    story.settle()
+    story.size_limits |= {("d", other): 1400 for other in "abc"}
+    story.set_ballot("d", UP)
+    assert story.run(45, until=lambda: not story.report("b")["settled"])
+    story.run(30)
+    before = story.hosts["d"].calls
+    story.run(30)
+    assert story.hosts["d"].calls - before < 50
+
+
+def test_a_reload_to_smaller_messages_leaves_no_trial_too_large_to_pass():
+    story = behind_a_black_hole("pairwise", False, False)
+    story.run(1)
+    story.cut("a", "bcd")
+    story.run(10)
+    story.heal()
+    sizes = []
+    for name in "abcd":
+        story.reload(name, plan_for(complete("abcd")))
+    story.tamper = lambda sender, body: sizes.append(len(body)) or body
+    story.settle()
+    assert max(sizes) <= story.member("a").plan.max_message_bytes
+
+
+def test_a_node_that_was_off_for_long_may_restart_once_it_is_back():
+    story = Story(plan_for(complete("abc")), timing=REAL)
+    story.kill("c")
+    story.settle()
+    story.start("a", story.plan, UP)
+    story.run(300)
+    for _ in range(2):
+        story.start("c", story.plan, UP)
+        story.settle(within=10)
+    assert status(story, "a", "c").state == "up"
+
+
 def test_a_link_on_which_only_retries_pass_still_averages():
     """As behind a middlebox that breaks each connection after its first request."""
     story = Story(plan_for(complete("ab")))

@@ -104,6 +104,14 @@ def test_any_node_can_be_the_root():
     assert roots == set(story.plan.members)
 
 
+def test_a_node_that_restarts_under_a_dead_root_is_handed_the_result():
+    story = tree(complete("abcd"), timing=Timing())
+    story.settle()
+    story.kill(root := root_of(story))
+    member = story.start(max(set("abcd") - {root}), story.plan, UP).member
+    assert story.run(6, until=lambda: member.archive.newest)
+
+
 def test_a_dead_link_off_the_tree_disturbs_nobody():
     story = tree(complete("abc"))
     story.settle()

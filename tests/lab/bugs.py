@@ -13,10 +13,6 @@ from node.gossip.trial import Trials
 
 BUGS = {
     "each end audits its own record": (Audit, "agree", "stamp != ours.stamp", "False"),
-    "frozen stamps are compared by counter alone": (
-        *(Audit, "agree"),
-        *("stamp != ours.stamp", "stamp[0] != ours.stamp[0]"),
-    ),
     "an earlier audit's report or agreement is accepted": (
         *(Audits, "hear"),
         *("message.audit != self._number", "bool(message.audit) != bool(self._number)"),
@@ -39,16 +35,7 @@ BUGS = {
     "a crash loop is never held out": (Damper, "is_on_probation", ">= _SHORT_LIVES", "< 0"),
     "a stalled link is never dropped": (Trials, "is_stalled", ">= _STALLED_FROM", "< 0"),
     "a hold is not told to the other end": (Neighborhood, "alive", "HOLDS[message.hold]", "None"),
-    "tree: a node may not be left out": (Tree, "follow", "elif message.audit", "elif False"),
     "tree: a node joins uninvited": (Tree, "follow", "if message.sums.invites", "if True"),
-    "tree: a late report replaces a newer one": (
-        *(Tree, "_hear_child"),
-        *("sums.number > self.branches[child].number", "True"),
-    ),
-    "tree: a late tally replaces a newer one": (
-        *(Tree, "_hear_parent"),
-        *("message.finished > held", "message.finished != held"),
-    ),
     "tree: every tally is taken to include the latest report": (
         *(Tree, "_take_tally"),
         *("if each <= included", "if True"),
@@ -57,9 +44,31 @@ BUGS = {
         *(Tree, "tell"),
         *("self._included.get(neighbor, 0)", "self.branches[neighbor].number"),
     ),
-    "tree: the backbone alone is asked": (Tree, "_add_up", "not self.thorough", "False"),
     "tree: a dropped child stays in the sum": (
         *(Tree, "link_changed"),
         *(" or neighbor in self.branches", ""),
     ),
+}
+
+# These take an order of events that the schedules seldom hit. Each has a story of its own.
+RARE_BUGS = {
+    "frozen stamps are compared by counter alone": (
+        *(Audit, "agree"),
+        *("stamp != ours.stamp", "stamp[0] != ours.stamp[0]"),
+    ),
+    "tree: a node that was left out stays out": (
+        Tree,
+        "follow",
+        "elif message.audit",
+        "elif False",
+    ),
+    "tree: a late report replaces a newer one": (
+        *(Tree, "_hear_child"),
+        *("sums.number > self.branches[child].number", "True"),
+    ),
+    "tree: a late tally replaces a newer one": (
+        *(Tree, "_hear_parent"),
+        *("message.finished > held", "message.finished != held"),
+    ),
+    "tree: the backbone alone is asked": (Tree, "_add_up", "not self.thorough", "False"),
 }

@@ -161,7 +161,7 @@ class Driver:
                 continue
             if event.kind == "woke" and self._unsettled_since is None:
                 self._unsettled_since = time.monotonic()
-            elif event.kind == "settled":
+            elif event.kind == "settled" and self._unsettled_since is not None:
                 self._counters.settling_times.observe(self.unsettled_for)
                 self._unsettled_since = None
             if self._is_routine(event):

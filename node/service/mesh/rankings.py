@@ -172,7 +172,8 @@ class Reports:
             ended_at = None if report.revision == self._member.revision else now
             self._settled[rule] = _Settled(report.fields, newest, ended_at)
             return report
-        is_newer = newest and (not known or (newest.stage and newest is not known.archived))
+        # A result that was only handed to this node is older than any that it helped to prove.
+        is_newer = newest and (not known or (newest.had_part and newest is not known.archived))
         if newest and is_newer and (fields := proven_report(newest, rule)):
             ended_at = archive.ended_at if newest is archive.newest else None
             known = self._settled[rule] = _Settled(fields, newest, ended_at or now)
