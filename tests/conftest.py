@@ -13,10 +13,14 @@ ROOT = Path(__file__).resolve().parent.parent
 SYSTEM_FIXTURES = {"browser", "composer", "elections", "engine"}
 SYSTEM_TESTS = (
     "tests/cluster/",
+    "tests/deploy/test_hosts.py::test_every_dependency",
+    "tests/deploy/test_hosts.py::test_systemd",
+    "tests/deploy/test_hosts.py::test_the_unit",
     "tests/deploy/test_monitoring.py",
     "tests/gossip/test_algorithms.py::test_admm",
     "tests/gossip/test_algorithms.py::test_momentum_needs",
     "tests/lab/test_bench.py::test_a_quick_run",
+    "tests/launch/test_status_and_vote.py",
     "tests/launch/test_up.py",
     "tests/paper/test_command.py::test_quick_runs",
     "tests/paper/test_contamination.py::test_both_tables",
