@@ -103,6 +103,8 @@ READ = {
     "Polish choices": "Imię;Miasto;Wybór 1;Wybór 2;Wybór 3 / x;N;a;b;c / y;N;b;a;c / z;S;a;c;b",
     "Finnish choices": "Nimi;Eka;Toka;Kolmas / x;a;b;c / y;b;a;c / z;a;c;b",
     "text around ranks": "Ryhmä,a,b,c,Terveiset / N,1,2,3,moi / ,2,1,3, / N,1,3,2,hei",
+    "an empty question": f"Aika,a,b,c,Muuta / {T1},1,2,3, / {T2},2,1,3, / {T3},1,3,2,",
+    "optional places": "1st choice,2nd choice,3rd choice (if any) / a,b,c / b,a,c / a,c,b",
     "an age beside ranks": "voter,a,b,c,Age / x,1,2,3,31 / y,2,1,3,45 / z,1,3,2,28",
 }
 
@@ -207,6 +209,7 @@ def test_measurements_and_options(rows, options, ballots):
         ("id,Where / 1,Red Fir Old Oak / 2,Old Oak Red Fir", {}, "would count as one item"),
         ("id,Coming?,Diet / 1,Yes,vegan / 2,No,fish / 3,No,vegan", {}, "no column holds ranks"),
         ("a,b,c,n / 1,2,3,3 / 2,1,3,4", {}, "and any --count-column"),
+        ("first,second,first,second / a,b,c,d", {}, "the same places come twice"),
         ("Vuosi,a,b,c / 1,1,2,3 / 2,2,1,3 / 1,1,3,2", {}, "as in --columns 2-4"),
         ("a,b,c,Ikä / 1,1,2,31 / 2,1,3,45", {}, '"Ikä" may be an item'),
         ("a,b,c,d,e / 1,2,3,1,2 / 2,1,3,2,1 / 1,3,2,2,1", {}, "as in --columns 1-3"),

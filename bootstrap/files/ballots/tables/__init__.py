@@ -11,7 +11,7 @@ from dataclasses import replace
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells, text
 from bootstrap.files.ballots.source import Source
-from bootstrap.files.ballots.tables import choices, long, onecell, ranks, transposed
+from bootstrap.files.ballots.tables import choices, long, onecell, ranks, transposed, unheaded
 from bootstrap.files.ballots.tables.header import first_rows, has_known_headings, read_table
 from bootstrap.files.ballots.tables.roles import with_stated_roles
 from bootstrap.files.ballots.tables.table import Claim, Support, Table, listed
@@ -26,12 +26,12 @@ SUFFIXES: tuple[str, ...] = ()
 
 # A reader sees only the columns that no earlier one has claimed with some support.
 _READERS = (
-    ("choices", choices.headed_claims),
+    ("choices", choices.claims),
     ("ranks", ranks.grid_claims),
     ("ballots", onecell.claims),
     ("long", long.claims),
     ("ranks", ranks.claims),
-    ("choices", choices.claims),
+    ("choices", unheaded.claims),
 )
 _MOST_TITLE_ROWS = 20
 

@@ -1,42 +1,29 @@
-"""The table with columns for the first, second and later choices, holding the items' names."""
+"""The table with columns headed as first, second and later choices, holding the items' names."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import groupby
 
 import numpy as np
 
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
-from bootstrap.files.ballots.plausibility import name_with_number, refuse_implausible
 from bootstrap.files.ballots.source import MAX_CELLS
-from bootstrap.files.ballots.tables import transposed
 from bootstrap.files.ballots.tables.roles import voters_and_counts
 from bootstrap.files.ballots.tables.table import (
     Claim,
     Column,
     Support,
     Table,
-    holding_numbers,
-    listed,
 )
 from bootstrap.files.ballots.votes import Indexes, Votes
-from node.quantity import unit_of
-from node.ranking.names import fold, quoted
+from node.ranking.names import fold
 
 Places = Mapping[Column, int]
 
-_GRADE = re.compile(
-    r"(very |strongly |somewhat |not |most |least )?(best|worst|good|bad|poor|fair|ok|okay|great"
-    r"|excellent|high|low|medium|middle|top|bottom|last|agree|disagree|neutral|important|preferred"
-    r"|satisfied|yes|no|maybe|true|false|ja|nein|oui|non|sí|gut|mittel|schlecht|hoch|niedrig)"
-)
-# With fewer rows than this, voters may agree by chance on which columns an item goes in.
-_ROWS_TO_MIX = 10
 
-
-def headed_claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
+def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     """Columns whose headings give places: "first", "2nd", "Mayor Choice 3" and so on."""
     contests: dict[str, dict[Column, int]] = {}
     for column in columns:
@@ -46,9 +33,9 @@ def headed_claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         elif found := headings.contest_and_place(column.heading):
             contests.setdefault(found[0], {})[column] = found[1]
     # "What is your first choice?" and "And your second choice?" differ in more than the place.
-    lone = {c: place for each in contests.values() if len(each) == 1 for c, place in each.items()}
-    if len(lone) == len(contests) > 1 and len(set(lone.values())) == len(lone):
-        contests = {"": lone}
+    together = {column: place for each in contests.values() for column, place in each.items()}
+    if len(contests) > 1 and sorted(together.values()) == list(range(1, len(together) + 1)):
+        contests = {"": together}
     for contest, places in contests.items():
         if (len(places) > 1 or not contest) and _are_places(table, places):
             # A contest that is not on these voters' ballots has only blanks.
@@ -60,9 +47,8 @@ def _are_places(table: Table, places: Places) -> bool:
     """Headings such as 1, 2 or "choice 1" may also be items, whose columns hold ranks."""
     known = table.source.known
     worded = [c for c in places if not cells.is_number(c.head.entry or c.heading)]
-    if table.source.reading.layout == "choices" or (
-        worded[1:] and not any(c.names for c in places)
-    ):
+    idle = len(worded) > 1 and not any(column.names for column in places)
+    if idle or table.source.reading.layout == "choices":
         return True
     others = [c for c in table.columns if c not in places and c.heading and not c.is_auxiliary]
     if not all(column.is_numeric or not column.answers for column in places):
@@ -72,10 +58,11 @@ def _are_places(table: Table, places: Places) -> bool:
         # One heading such as "1984" among names is an item with a bad cell.
         return 2 * sum(c.is_text for c in (*places, *others[1:])) >= len(places) + len(others[1:])
 
+    # The cells are numbers: either ranks, or items with names such as 1, 6 and 11.
     bare = all(headings.place_of(column.heading) is not None for column in places)
     if bare and any(c.is_numeric and not c.is_background for c in others):
         return False
-    if 0 < len(worded) < len(places) or table.source.reading.best:
+    if 0 < len(worded) < len(places):
         return False
     if not worded:
         counted = sorted(places.values()) == list(range(1, len(places) + 1))
@@ -83,11 +70,7 @@ def _are_places(table: Table, places: Places) -> bool:
             return counted and all(column.names <= known for column in places)
     elif known:
         return not all(fold(c.head.entry or c.heading) in known for c in places)
-    elif not all(
-        re.search(r"(choice|pick) ?\d+$", headings.words(c.heading)) for c in places
-    ) or any(
-        (cells.number_in(cell) or 0) > len(places) for column in places for cell in column.answers
-    ):
+    elif not _may_be_ranked_items(places):
         return True
     raise table.error(
         "the columns may be items that hold ranks, or places that hold numbered items; "
@@ -95,215 +78,38 @@ def _are_places(table: Table, places: Places) -> bool:
     )
 
 
+def _may_be_ranked_items(places: Places) -> bool:
+    """A form calls its items "Choice 1" and "Choice 2" until they are given names."""
+    numbers = (cells.number_in(cell) or 0 for column in places for cell in column.answers)
+    named = all(re.search(r"(choice|pick) ?\d+$", headings.words(c.heading)) for c in places)
+    return named and max(numbers, default=0) <= len(places)
+
+
 def _read_headed(table: Table, places: Places) -> Votes:
+    if len(list(groupby(places.values()))) > len(set(places.values())):
+        raise table.error("the same places come twice; choose one ranking with --columns")
     chosen = table.source.known or set().union(*(column.names for column in places))
     beside = range(min(c.number for c in places) - 1, max(c.number for c in places) + 2)
     for column in () if table.chosen or table.source.reading.question else table.columns:
         if column in places or column.is_auxiliary or column.is_background or not column.heading:
             continue
-        placed = column.head.question is not None or headings.contest_and_place(column.heading)
-        items = column.names <= chosen or (column.is_text and _end_of(column) == "worst")
+        other = headings.contest_and_place(column.heading)
+        placed = column.head.question is not None or (other and other[1] in places.values())
+        items = column.names <= chosen or (column.is_text and end_of(column) == "worst")
         if column.number in beside and not placed and column.answers and items:
             raise table.error(
                 f"the {column.label} holds items, but its heading gives no place; name it like the "
                 f'others, such as "choice {max(places.values()) + 1}", or give --columns'
             )
-    return _read(table, places)
+    return read_places(table, places)
 
 
-def _end_of(column: Column) -> str | None:
+def end_of(column: Column) -> str | None:
+    """Whether its heading says "best" or "worst"."""
     return cells.end_named_by(headings.words(column.heading))
 
 
-def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
-    """Columns that only their cells show to be choices: the same names recur among them."""
-    if table.chosen:
-        support = (
-            Support.SHAPE if all(c.is_text or not c.answers for c in columns) else Support.NONE
-        )
-        yield Claim(support, "", columns, partial(_read_unheaded, table, columns))
-        return
-    plain = [column for column in columns if not column.is_auxiliary]
-    numeric = holding_numbers(plain)
-    mixed = [
-        block
-        for block in _blocks([c for c in plain if c.names and c not in numeric])
-        if len(block) > 1
-    ]
-    rankings = [block for block in mixed if not _mostly_repeats(block) and not _are_grades(block)]
-    headless = not any(column.heading for column in table.columns)
-    support = Support.SHAPE if rankings or headless else Support.NONE
-    yield Claim(
-        support,
-        "",
-        rankings[0] if rankings else plain,
-        lambda: _read_unheaded(table, _choice_columns(table, plain)),
-    )
-
-
-def _blocks(columns: Sequence[Column]) -> list[list[Column]]:
-    """The columns, cut wherever no name stands on both sides."""
-    last = {name: at for at, column in enumerate(columns) for name in column.names}
-    blocks: list[list[Column]] = []
-    reach = -1
-    for at, column in enumerate(columns):
-        if at > reach and (column.names or not blocks):
-            blocks.append([])
-        blocks[-1].append(column)
-        reach = max([reach, *(last[name] for name in column.names)])
-    return blocks
-
-
-def _mostly_repeats(columns: Sequence[Column]) -> bool:
-    rows = zip(*(column.sample for column in columns), strict=True)
-    answers = [[cell for cell in row if not cells.is_unranked(cell)] for row in rows]
-    return 2 * sum(len(set(row)) < len(row) for row in answers) > len(answers)
-
-
-def _are_grades(columns: Sequence[Column]) -> bool:
-    """Whether the headings are the items, and the cells say in words how good each is."""
-    names = set().union(*(column.names for column in columns))
-    graded = 2 * sum(bool(_GRADE.fullmatch(name)) for name in names) > len(names)
-    in_grid = all(
-        c.head.question is not None and not re.search("[0-9]", c.head.entry) for c in columns
-    )
-    return in_grid or (graded and all(column.heading for column in columns))
-
-
-def _choice_columns(table: Table, columns: Sequence[Column]) -> list[Column]:
-    known = table.source.known
-    everywhere = set().union(*(column.names for column in columns))
-    for column in columns:
-        if fold(column.heading) in everywhere:
-            raise table.error(
-                f"this row may be a header or a ballot, since {quoted(column.heading)} is a choice "
-                'below; head the columns "first", "second" and so on'
-            )
-    if not known and (pair := name_with_number(everywhere)):
-        raise table.error(
-            f"{quoted(pair)} seems to be an item with its rank or score; write the names alone, "
-            "best first, or make a table with a column for each item"
-        )
-    if any(column.heading for column in columns):
-        columns = [column for column in columns if column.heading]
-
-    def recurs(column: Column) -> bool:
-        if known:
-            return bool(column.names & known)
-        return any(other is not column and other.names & column.names for other in columns)
-
-    # Plain numbers, dates and facts about the voter are no choices unless they recur as such.
-    numeric = {column for column in columns if column.share(cells.is_number) == 1}
-    numeric = set() if numeric == set(columns) else numeric.difference(_headed_alike(columns))
-    found = [c for c in columns if recurs(c) or not (c.is_background or c in numeric)]
-    if len(found) > 1 and not recurs(found[0]):
-        _refuse_joined(table, found[0], everywhere)
-    while len(found) > 1 and not recurs(found[0]) and (known or _names_rows(table, found[0])):
-        found.pop(0)
-    asked = [c for c in columns if c not in found and c.is_text and headings.is_question(c.heading)]
-    if not any(column.names for column in found) or (len(found) == 1 and asked and not known):
-        raise table.error("no column holds ranks or choices; name those that do with --columns")
-    if known:
-        return found
-    _refuse_grades(table, found)
-    # "Worst" is the last choice only of a voter who ranks every item.
-    whole = len(set().union(*(column.names for column in found))) == len(found)
-    for column in found:
-        if _end_of(column) == "worst" and not (whole and column is found[-1]):
-            raise table.error(
-                f"the {column.label} seems to hold the item liked least, but the choices are read "
-                "best first; name the columns in that order with --columns"
-            )
-    return _related(table, found)
-
-
-def _refuse_grades(table: Table, columns: Sequence[Column]) -> None:
-    reading = table.source.reading
-    repeats = len(table.lines) > 2 and not reading.keep_first and _mostly_repeats(columns)
-    if not reading.layout and (repeats or _are_grades(columns)):
-        raise table.error(
-            f"the columns {listed(columns)} seem to hold answers or grades, not a ranking; "
-            "replace the words by numbers, or give --layout choices if they are the items"
-        )
-
-
-def _headed_alike(columns: Sequence[Column]) -> list[Column]:
-    """The most columns whose headings differ in one number or word, as "Wybór 1" and "Wybór 2"."""
-    groups: dict[str, list[Column]] = {}
-    for column in columns:
-        words = re.findall(r"\d+|[^\W\d]+", fold(column.heading))[:50]
-        for at in range(len(words)) if len(words) > 1 else ():
-            groups.setdefault(" ".join([*words[:at], "*", *words[at + 1 :]]), []).append(column)
-    return max((group for group in groups.values() if len(group) > 1), key=len, default=[])
-
-
-def _refuse_joined(table: Table, column: Column, names: set[str]) -> None:
-    """`ann: a, b, c` splits at its commas into a name and two choices."""
-    rests = partial(re.compile(r":\s*|\s+").split, maxsplit=1)
-    if column.share(lambda cell: not names.isdisjoint(map(fold, rests(cell)[1:]))) > 0.5:
-        raise table.error(
-            f"{quoted(column.cell(0))} seems to be a voter or a count, and then a first choice; "
-            'separate the two like the other cells, or put ">" between the items'
-        )
-
-
-def _names_rows(table: Table, column: Column) -> bool:
-    """Whether a first column, which holds nobody's later choice, holds voters."""
-    if not column.is_unique or len(table.lines) > 2:
-        return column.is_unique
-    raise table.error(
-        f"the {column.label} may hold voters or first choices; give --voter-column "
-        f"{column.number}, or name the choices with --columns"
-    )
-
-
-def _related(table: Table, columns: list[Column]) -> list[Column]:
-    blocks = _blocks(columns)
-    # Like headings join columns that the voters keep apart.
-    alike = _headed_alike(columns)
-    mixed = [column for block in blocks if len(block) > 1 for column in block]
-    if alike and set(mixed) <= set(alike) and (mixed or all(len(c.names) < 2 for c in alike)):
-        return alike
-    agreed = all(len(block) > 1 or len(block[0].names) == 1 for block in blocks)
-    few = len(table.lines) < _ROWS_TO_MIX or all(len(column.names) < 2 for column in columns)
-    if len(blocks) > 1 and not (agreed and few and not columns[0].heading):
-        left, right = max(pairwise(blocks), key=lambda pair: len(pair[0]) + len(pair[1]))
-        raise table.error(
-            f"no name is both in column {listed(left)} and in column {listed(right)}, so they may "
-            "not be choices of one ranking; name the columns that are with --columns, best first"
-        )
-    return columns
-
-
-def _read_unheaded(table: Table, columns: Sequence[Column]) -> Votes:
-    reading = table.source.reading
-    if not (reading.layout or table.source.known):
-        _refuse_grades(table, columns)
-        if columns[0].heading and not reading.voter_column:
-            transposed.refuse_rows_of_places(table, columns)
-    numbers = [re.findall("[0-9]{1,6}", column.heading) for column in columns]
-    if all(len(found) == 1 for found in numbers) and not table.chosen:
-        places = {column: int(found[0]) for column, found in zip(columns, numbers, strict=True)}
-    else:
-        places = {column: place for place, column in enumerate(columns)}
-        if not table.chosen:
-            headed = "took this row as the header, and " if columns[0].heading else ""
-            table.source.note(
-                table.header_line, f"{headed}read the columns as choices, best on the left"
-            )
-    votes = _read(table, places)
-    if not (reading.layout or table.source.known):
-        measured = [name for name in votes.names if unit_of(name)]
-        if 2 * len(measured) > len(votes.names) > votes.sizes.max():
-            raise table.error(
-                f"{quoted(measured[0])} seems to be a measurement, not an item; add a header that "
-                "names the items and give --best, or give --layout choices if it is an item"
-            )
-        refuse_implausible(votes)
-    return votes
-
-
-def _read(table: Table, places: Places) -> Votes:
+def read_places(table: Table, places: Places) -> Votes:
     votes = Votes(table.source, "a column for each choice")
     table.refuse_spanning(list(places))
     whole_names = {fold(cell) for column in places for cell in column.values}

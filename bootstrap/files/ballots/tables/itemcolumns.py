@@ -32,13 +32,14 @@ _MOST_COLUMNS_SEARCHED = 40
 def item_columns(table: Table, columns: Sequence[Column]) -> list[Column]:
     known = table.source.known
     plain = [c for c in columns if fold(c.heading) in known or not c.is_auxiliary]
-    found = _holding_numbers(table, plain)
+    found = _with_numbers(table, plain)
     if not found:
         return [column for column in columns if column.is_numeric] or list(columns)
     if not known:
         _refuse_unnamed_ids(table, found)
         found = _with_auxiliary_items(table, columns, found)
-    found = _without_strays(table, found)
+    found = _without_explained(table, found)
+    _refuse_strays(table, [column for column in found if column.answers])
     if not is_ranking(sampled(found)).all():
         _refuse_other_measures(table, found)
     return found
@@ -74,53 +75,41 @@ def _are_rankings(numbers: Numbers, *, strict: bool) -> bool:
 
 
 def _is_settled(table: Table, column: Column) -> bool:
-    return fold(column.heading) in table.source.known | table.source.dropped
+    """Whether the user has named it as an item."""
+    return fold(column.heading) in (table.source.known or table.source.dropped)
 
 
-def _holding_numbers(table: Table, plain: Sequence[Column]) -> list[Column]:
-    """With the empty columns beside them, and any column of text that seems to be a faulty item."""
-    plain = list(plain)
+def _with_numbers(table: Table, plain: list[Column]) -> list[Column]:
+    """And any empty column or column of text that seems to be an item among them."""
     # A data frame's index has no heading.
     while len(plain) > 1 and not plain[0].heading and plain[0].is_unique:
-        plain.pop(0)
-
-    def has_ranks(column: Column) -> bool:
-        return any(0 < (cells.rank_of(cell) or 0) <= len(plain) for cell in column.answers)
-
+        plain = plain[1:]
     numeric = [c for c in plain if _is_settled(table, c) or (c.answers and not c.is_text)]
     if not numeric:
         return []
-    gaps = not is_ranking(sampled(numeric)).all()
-    found = []
-    for column in plain:
-        inside = numeric[0].number < column.number < numeric[-1].number
-        if column in numeric:
-            found.append(column)
-        elif (column.is_background or table.source.known) and not (inside and column.is_empty):
-            continue
-        elif column.answers:
-            last_ranks = column.number > numeric[0].number and (
-                has_ranks(column) or column.number_share > 0.25
-            )
-            if last_ranks or (
-                gaps
-                and (inside or (_within_ranks(numeric) and column.number == numeric[-1].number + 1))
-            ):
-                found.append(column)
-        elif inside or not any(_parts_from(column, other, numeric) for other in plain):
-            found.append(column)
-    return found
+    numbers = sampled(numeric)
+    first, last = numeric[0].number, numeric[-1].number
+    gaps = not is_ranking(numbers).all()
+    lacks_one = gaps and np.nanmax(numbers, initial=0) == len(numeric) + 1
+    # Where a form's every answer ranks every item, an empty column is a question that nobody took.
+    whole = is_strict(numbers).all() and not np.isnan(numbers).any()
+    form = whole and any(column.is_dates for column in table.columns)
+    texts = [column.number for column in plain if column.is_text]
 
+    def is_item(column: Column) -> bool:
+        at = column.number
+        if first < at < last and not column.answers:
+            return True
+        if column.is_background or table.source.known:
+            return False
+        if not column.answers:
+            return not (form or any(at < text < first or last < text < at for text in texts))
+        ranks = column.share(lambda cell: 0 < (cells.rank_of(cell) or 0) <= len(plain))
+        if at > first and (ranks or column.number_share > 0.25):
+            return True
+        return (gaps and first < at < last) or (lacks_one and at == last + 1)
 
-def _within_ranks(columns: Sequence[Column]) -> bool:
-    """Whether one more item would account for the largest number."""
-    return bool(np.nanmax(sampled(columns), initial=0) == len(columns) + 1)
-
-
-def _parts_from(empty: Column, other: Column, numeric: Sequence[Column]) -> bool:
-    """Whether `other` is text that stands between an empty column and the items."""
-    before = empty.number < other.number < numeric[0].number
-    return other.is_text and (before or numeric[-1].number < other.number < empty.number)
+    return [column for column in plain if column in numeric or is_item(column)]
 
 
 def _with_auxiliary_items(
@@ -134,65 +123,54 @@ def _with_auxiliary_items(
             if is_ranking(sampled([*plain, *extra])).all():
                 return [column for column in columns if column in plain or column in extra]
     for column in behind:
-        largest, least = (
-            np.nanmax(sampled([column]), initial=0),
-            np.nanmin(sampled([column]), initial=np.inf),
-        )
+        own = sampled([column])
+        least = np.nanmin(own, initial=np.inf)
         # An item that everyone puts last leaves no gap in the others' ranks.
-        fits = largest <= len(plain) + len(behind) and not column.counts_up
+        fits = np.nanmax(own, initial=0) <= len(plain) + len(behind) and not column.counts_up
         counts = headings.is_count(column.heading) and least <= len(plain)
         if column.number < plain[-1].number or (fits and not counts):
-            raise _doubt(table, [column], plain)
+            raise _doubt(table, column, plain)
     return plain
 
 
-def _without_strays(table: Table, columns: list[Column]) -> list[Column]:
-    """A stray is left out if its heading or --items explains it, and is otherwise refused."""
-    explained = [
+def _without_explained(table: Table, columns: list[Column]) -> list[Column]:
+    """Leave out a column that does not rank like an item, if its heading or --items says why."""
+    explained = {
         column
         for column in columns
         if not _is_settled(table, column) and (column.is_background or table.source.known)
-    ]
+    }
     rest = [column for column in columns if column not in explained]
-    if explained and len(rest) > 1 and _are_rankings(sampled(rest), strict=False):
-        roomy = leaves_room(sampled(columns)).all() and not is_strict(sampled(rest)).all()
-        columns = [
-            column
-            for column in columns
-            if column in rest
-            or not (
-                headings.is_question(column.heading)
-                or (_clashes(column, rest, columns) and not roomy)
-            )
-        ]
-    answered = [column for column in columns if column.answers]
-    for column in answered[:1] + answered[-1:]:
-        ranking = [other for other in answered if other is not column]
-        counts = headings.is_perhaps_count(column.heading) and not _is_settled(table, column)
-        if counts and ranking and _are_rankings(sampled(ranking), strict=False):
-            raise _doubt(table, [column], ranking)
-    if table.source.reading.best or len(answered) < 3:
+    if not explained or len(rest) < 2 or not _are_rankings(sampled(rest), strict=False):
         return columns
-    ranking = ranking_among(answered)
-    if ranking and is_ranking(sampled(answered)).all() and not is_strict(sampled(ranking)).all():
-        return columns
+    ties_fit = leaves_room(sampled(columns)).all() and not is_strict(sampled(rest)).all()
+
+    def is_stray(column: Column) -> bool:
+        clashes = not ties_fit and _clashes(column, rest, columns) > 0
+        return clashes or headings.is_question(column.heading)
+
+    return [column for column in columns if not (column in explained and is_stray(column))]
+
+
+def _refuse_strays(table: Table, columns: Sequence[Column]) -> None:
+    """Refuse any other such column: it may hold counts, and leaving it out would be wrong too."""
+    open_to_doubt = [column for column in columns if not _is_settled(table, column)]
+    by_size = not table.source.reading.best and 2 < len(columns) <= _MOST_COLUMNS_SEARCHED
+    for column in open_to_doubt if len(columns) > 1 else ():
+        too_large = by_size and np.nanmax(sampled([column]), initial=0) > 2 * len(columns)
+        if too_large or headings.is_perhaps_count(column.heading):
+            rest = [other for other in columns if other is not column]
+            if _are_rankings(sampled(rest), strict=False):
+                raise _doubt(table, column, rest)
+    if table.source.reading.best or not (ranking := ranking_among(columns)):
+        return
+    if is_ranking(sampled(columns)).all() and not is_strict(sampled(ranking)).all():
+        return
+    # Two columns hold 1 and 2 by chance more easily than three hold 1, 2 and 3.
     enough = 2 if len(ranking) > 2 else 3
-    strays = [
-        c
-        for c in answered
-        if ranking and c not in ranking and _clashes(c, ranking, answered) >= enough
-    ]
-    # Ballots with ties can only show a column to be a stray by its size.
-    for column in () if strays or len(answered) > _MOST_COLUMNS_SEARCHED else answered:
-        ranking = [other for other in answered if other is not column]
-        if np.nanmax(sampled([column]), initial=0) > 2 * len(answered) and _are_rankings(
-            sampled(ranking), strict=False
-        ):
-            strays = [column]
-            break
-    if strays := [column for column in strays if not _is_settled(table, column)]:
-        raise _doubt(table, strays, ranking)
-    return columns
+    for column in open_to_doubt:
+        if column not in ranking and _clashes(column, ranking, columns) >= enough:
+            raise _doubt(table, column, ranking)
 
 
 def _clashes(column: Column, ranking: Sequence[Column], whole: Sequence[Column]) -> float:
@@ -213,36 +191,29 @@ def _clashes(column: Column, ranking: Sequence[Column], whole: Sequence[Column])
     return float(weights.sum())
 
 
-def _doubt(table: Table, strays: Sequence[Column], items: Sequence[Column]) -> InputError:
+def _doubt(table: Table, stray: Column, items: Sequence[Column]) -> InputError:
     numbers = [column.number for column in items]
     run = len(numbers) > 1 and numbers == list(range(numbers[0], numbers[-1] + 1))
     span = f"{numbers[0]}-{numbers[-1]}" if run else ",".join(map(str, numbers))
     return table.error(
-        f"the {strays[0].label} may be an item, a count or another question; name the items' "
+        f"the {stray.label} may be an item, a count or another question; name the items' "
         f"columns, as in --columns {span} for {listed(items)}, and any --count-column"
     )
 
 
 def _refuse_other_measures(table: Table, columns: Sequence[Column]) -> None:
     """Measurements leave no gaps to go by, so go by the headings and the units."""
-    has_unit = {
-        column: column.share(unit_of) > 0 and column.share(cells.rank_of) < 1 for column in columns
-    }
-    strays = [
-        column
-        for column in columns
-        if column.answers
-        and not _is_settled(table, column)
-        and (
-            column.is_background
-            or headings.is_perhaps_count(column.heading)
-            or headings.is_value(column.heading)
-            or (not has_unit[column] and any(c.share(unit_of) == 1 for c in columns if has_unit[c]))
-        )
-    ]
+    with_unit = {c for c in columns if c.share(unit_of) and c.share(cells.rank_of) < 1}
+    units_expected = any(column.share(unit_of) == 1 for column in with_unit)
+
+    def is_stray(column: Column) -> bool:
+        named = headings.is_perhaps_count(column.heading) or headings.is_value(column.heading)
+        return named or column.is_background or (units_expected and column not in with_unit)
+
+    strays = [c for c in columns if c.answers and not _is_settled(table, c) and is_stray(c)]
     _refuse_units_in_headings(table, columns)
     if items := [column for column in columns if strays and column not in strays]:
-        raise _doubt(table, strays, items)
+        raise _doubt(table, strays[0], items)
     if strays:
         raise table.error(
             f"the columns {listed(strays)} seem to be measures, not items; if each row is an item, "

@@ -25,6 +25,7 @@ from bootstrap.terminal import plural
 from node.quantity import unit_of
 from node.ranking.names import fold, quoted
 
+# From the likeliest to be the item to the likeliest to be the voter.
 _KINDS = ("item", None, "place", "voter")
 _MOST_KEYS = 12
 
@@ -75,9 +76,8 @@ def _are_keys(
 ) -> bool:
     kinds = {headings.key_kind(column.heading) for column in pair}
     rows = len(table.lines)
-    if "item" in kinds and kinds & {"voter", "place"}:
-        return True
-    if stated:
+    voters = [c for c in pair if headings.key_kind(c.heading) in ("voter", "place")]
+    if stated or ("item" in kinds and voters and not voters[0].is_unique):
         return True
     sizes = [len(column.values) for column in pair]
     if not all(1 < size < rows for size in sizes):
@@ -97,8 +97,7 @@ def _are_keys(
 def _is_doubtful(pair: Sequence[Column], numeric: Sequence[Column]) -> bool:
     """Whether a key holds numbers that may as well be an item's measurements."""
     unnamed = any(column in numeric and not _is_named(column) for column in pair)
-    last = numeric[-1:]
-    return unnamed and not any(_is_named(c) or c.share(unit_of) == 1 for c in last)
+    return unnamed and not (_is_named(numeric[-1]) or numeric[-1].share(unit_of) == 1)
 
 
 def _voter_and_item(
@@ -193,9 +192,8 @@ def _folded_codes(column: Column) -> Indexes:
 def _first_of_each_pair(
     table: Table, votes: Votes, voters: Indexes, item: Column, named: NDArray[np.bool_]
 ) -> NDArray[np.intp]:
-    rows = np.unique(voters * np.int64(len(item.values)) + _folded_codes(item), return_index=True)[
-        1
-    ]
+    pairs = voters * np.int64(len(item.values)) + _folded_codes(item)
+    rows = np.unique(pairs, return_index=True)[1]
     again = np.setdiff1d(np.flatnonzero(named), rows)
     if len(again) and not table.source.reading.keep_first:
         cause = (

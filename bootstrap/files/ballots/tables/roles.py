@@ -109,24 +109,20 @@ def _refuse_unheaded_count(table: Table, others: Sequence[Column]) -> None:
     for column in others:
         if not all(map(_WHOLE.fullmatch, column.sample)) or set(column.values) <= {"0", "1"}:
             continue
-        if not headings.is_perhaps_count(column.heading):
-            known = column.is_auxiliary or column.is_background or column.head.question is not None
-            rest = [
-                other.sample for other in table.columns if other is not column and other.answers
-            ]
-            # A table of counts has each ballot once.
-            if (
-                single
-                or known
-                or table.chosen
-                or _are_ids(column)
-                or len(set(zip(*rest, strict=True))) < len(column.sample)
-            ):
-                continue
-        raise table.error(
-            f"{column.label} may say how many voters cast each ballot; give --count-column "
-            f"{column.number} if it does, and otherwise --count-column none"
-        )
+        by_shape = not (single or table.chosen) and _counts_by_shape(table, column)
+        if by_shape or headings.is_perhaps_count(column.heading):
+            raise table.error(
+                f"{column.label} may say how many voters cast each ballot; give --count-column "
+                f"{column.number} if it does, and otherwise --count-column none"
+            )
+
+
+def _counts_by_shape(table: Table, column: Column) -> bool:
+    """Nothing else explains the column, and like a table of counts this has each ballot once."""
+    if column.is_auxiliary or column.is_background or column.head.entry or _are_ids(column):
+        return False
+    rest = [other.sample for other in table.columns if other is not column]
+    return len(set(zip(*rest, strict=True))) == len(column.sample)
 
 
 def _are_ids(column: Column) -> bool:
