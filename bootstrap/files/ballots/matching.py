@@ -1,6 +1,5 @@
 """From the names in a file to the ballots of an election, in the same way for every format."""
 
-import difflib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain, compress, islice, pairwise, repeat
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bootstrap.files.ballots.cells import is_no_vote
+from bootstrap.files.ballots.plausibility import note_typos
 from bootstrap.files.ballots.profile import Profile
 from bootstrap.files.ballots.source import MAX_VOTERS
 from bootstrap.files.ballots.votes import Indexes, Votes
@@ -123,7 +123,7 @@ def _infer_items(votes: Votes, skipped: set[str]) -> list[str]:
         max(names, key=uses.__getitem__): sum(uses[name] for name in names)
         for names in spellings.values()
     }
-    _note_typos(votes, totals)
+    note_typos(votes, totals)
     return list(totals)
 
 
@@ -139,21 +139,6 @@ def _spelt_twice_on_a_ballot(votes: Votes) -> set[str]:
         if met.setdefault(folded[code], code) != code:
             twice.add(folded[code])
     return twice
-
-
-def _note_typos(votes: Votes, uses: dict[str, int]) -> None:
-    """With no list of items a typo is a new item, so point out names that look like one."""
-    rare = [name for name, times in uses.items() if times == 1]
-    common = [name for name, times in uses.items() if times > 1]
-    for name in rare[:20]:
-        beside = set(map(fold, votes.first_ballot(name)))
-        absent = [other for other in common if fold(other) not in beside]
-        if close := difflib.get_close_matches(name, absent, n=1, cutoff=0.7):
-            votes.source.note(
-                votes.first_line(name),
-                f'"{name}" is on no other ballot and counts as an item of its own; '
-                f'did you mean "{close[0]}"? --items refuses unknown names',
-            )
 
 
 def _item_of_name(votes: Votes, items: Sequence[str], skipped: set[str]) -> Indexes:

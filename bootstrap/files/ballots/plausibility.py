@@ -5,6 +5,7 @@ and `a:1` are all valid names. What gives them away is that they are made of oth
 they never recur. Quotes or `--items` overrule these checks.
 """
 
+import difflib
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Set
@@ -101,6 +102,21 @@ def refuse_implausible(votes: Votes) -> None:
             "or list the items with --items"
         )
         raise source.error(votes.first_line(names[0]), cause)
+
+
+def note_typos(votes: Votes, uses: dict[str, int]) -> None:
+    """With no list of items a typo is a new item, so point out names that look like one."""
+    rare = [name for name, times in uses.items() if times == 1]
+    common = [name for name, times in uses.items() if times > 1]
+    for name in rare[:20]:
+        beside = set(map(fold, votes.first_ballot(name)))
+        absent = [other for other in common if fold(other) not in beside]
+        if close := difflib.get_close_matches(name, absent, n=1, cutoff=0.7):
+            votes.source.note(
+                votes.first_line(name),
+                f'"{name}" is on no other ballot and counts as an item of its own; '
+                f'did you mean "{close[0]}"? --items refuses unknown names',
+            )
 
 
 def name_with_number(names: Collection[str]) -> str | None:

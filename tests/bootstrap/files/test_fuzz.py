@@ -7,12 +7,13 @@ from functools import partial
 
 import pytest
 
-from bootstrap.files.ballots import parse_ballots, read_ballots
+from bootstrap.files.ballots import Reading, parse_ballots, read_ballots
 from bootstrap.files.hosts import read_hosts
 from bootstrap.files.items import read_items
 from node.address import parse_url
 from node.errors import InputError
 from node.ranking.ballot import format_ballot, parse_ballot
+from tests.bootstrap.files.test_exports import CASES, EXPORTS
 from tests.bootstrap.samples import FILES, ITEMS
 from tests.support.fuzzing import ROUNDS, survivors
 
@@ -34,6 +35,19 @@ def test_damaged_ballot_files(tmp_path, name, items):
         assert profile.voters is None or len(profile.voters) == len(profile.ballots)
         for ballot in set(profile.ballots):
             assert parse_ballot(format_ballot(ballot, profile.items), profile.items) == ballot
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: " ".join([case["file"], *case["args"]]))
+def test_damaged_exports(tmp_path, monkeypatch, case):
+    monkeypatch.setattr("tests.support.fuzzing.ROUNDS", ROUNDS // 10)
+    given = zip(case["args"][::2], case["args"][1::2], strict=True)
+    options = {flag[2:].replace("-", "_"): value for flag, value in given}
+    if "drop" in options:
+        options["drop"] = (options["drop"],)
+    read = partial(read_ballots, reading=Reading(**options))
+    for profile in survivors(read, (EXPORTS / case["file"]).read_text(), tmp_path / case["file"]):
+        assert len(set(profile.items)) == len(profile.items) > 1
+        assert profile.voters is None or len(profile.voters) == len(profile.ballots)
 
 
 @pytest.mark.parametrize(

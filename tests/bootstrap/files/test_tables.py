@@ -83,6 +83,7 @@ READ = {
         "R_a,1,1,2,3 / R_b,1,2,1,3 / R_c,1,1,3,2"
     ),
     "SurveyMonkey": SURVEYMONKEY,
+    "SurveyMonkey: below a title": f"Our survey / {SURVEYMONKEY}",
     "LimeSurvey": (
         "Response ID,Last page,Seed,Order [Rank 1],Order [Rank 2],Order [Rank 3] / "
         "1,1,8812,a,b,c / 2,1,93,b,a,c / 5,1,771,a,c,b"
@@ -210,6 +211,7 @@ def test_measurements_and_options(rows, options, ballots):
         ("id,Coming?,Diet / 1,Yes,vegan / 2,No,fish / 3,No,vegan", {}, "no column holds ranks"),
         ("a,b,c,n / 1,2,3,3 / 2,1,3,4", {}, "and any --count-column"),
         ("first,second,first,second / a,b,c,d", {}, "the same places come twice"),
+        (f"Timestamp,a,b / {T1},1,2 / {T2},2,1 / Total,3,3", {}, "looks like a summary"),
         ("Vuosi,a,b,c / 1,1,2,3 / 2,2,1,3 / 1,1,3,2", {}, "as in --columns 2-4"),
         ("a,b,c,Ikä / 1,1,2,31 / 2,1,3,45", {}, '"Ikä" may be an item'),
         ("a,b,c,d,e / 1,2,3,1,2 / 2,1,3,2,1 / 1,3,2,2,1", {}, "as in --columns 1-3"),

@@ -55,7 +55,8 @@ def owns(source: Source) -> bool:
 
 
 def read(source: Source) -> Votes:
-    rows = first_rows(source)
+    if not (rows := first_rows(source)):
+        raise source.error(None, "holds no ballots")
     if all(len(row.cells) == 1 for row in rows):
         return _read_one_column(source)
     table = with_stated_roles(read_table(source, rows))

@@ -25,7 +25,8 @@ def has_known_headings(row: Row) -> bool:
     worded = [cell for cell in row.filled if not cells.is_number(cell)]
     places = set(filter(None, map(headings.contest_and_place, worded)))
     voter = any(headings.voter_priority(cell) is not None for cell in row.filled)
-    return len(places) > 1 or (voter and len(row.filled) > 1)
+    grid = sum(" [" in cell and cell.endswith("]") for cell in worded)
+    return len(places) > 1 or grid > 1 or (voter and len(row.filled) > 1)
 
 
 def read_table(source: Source, rows: Sequence[Row]) -> Table:
@@ -37,7 +38,9 @@ def read_table(source: Source, rows: Sequence[Row]) -> Table:
                 "are not read; convert them to a column for each choice"
             )
             raise source.error(row.line, cause)
-    titles = 0 if _stacked(rows) else _count_titles(rows)
+    titles = next((at for at, row in enumerate(rows[:_MOST_TITLE_ROWS]) if len(row.filled) > 1), 0)
+    if not _stacked(rows[titles:]):
+        titles = _count_titles(rows)
     for row in rows[:titles]:
         source.note(row.line, f"skipped the title {quoted(' '.join(row.filled))}")
     rows = rows[titles:]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
+from bootstrap.files.ballots.plausibility import note_typos
 from bootstrap.files.ballots.tables import numbers
 from bootstrap.files.ballots.tables.itemcolumns import ranking_among
 from bootstrap.files.ballots.tables.roles import leave_out
@@ -171,16 +172,21 @@ def _read(table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence[Col
     named = ~item.each(lambda name: cells.is_blank(name) or cells.is_no_vote(name), bool)
     levels[~named] = -1
     rows = _first_of_each_pair(table, votes, voters, item, named)
-    # The first spelling of an item stands for the others.
+    # The commonest spelling of an item stands for the others.
+    spelling = {
+        fold(item.values[code]): item.values[code] for code in np.bincount(item.codes).argsort()
+    }
     for row in np.unique(_folded_codes(item), return_index=True)[1]:
         if named[row]:
-            votes.declare(table.lines[row], item.cell(row))
+            votes.declare(table.lines[row], spelling[fold(item.cell(row))])
     level, order = levels.tolist(), rows[np.lexsort((levels[rows], voters[rows]))].tolist()
     for _, group in groupby(order, voters.__getitem__):
         own = list(group)
         tiers = groupby((row for row in own if level[row] >= 0), level.__getitem__)
         name = "" if reading.voter_column == "none" else voter.cell(min(own))
         votes.add(table.lines[min(own)], (map(item.cell, tier) for _, tier in tiers), name)
+    if not table.source.items:
+        note_typos(votes, {name: votes.uses.get(name, 0) for name in votes.declared})
     return votes
 
 

@@ -15,6 +15,7 @@ from node.ranking.names import did_you_mean, fold, quoted
 
 _WHOLE = re.compile(r"([0-9]{1,15})([.,]0{1,2})?")
 _MOST_NAMED = 12
+_MOST_SUMMARIES = 3
 
 
 def with_stated_roles(table: Table) -> Table:
@@ -78,7 +79,13 @@ def voters_and_counts(
         )
         raise table.cell_error([count], several, cause)
     leave_out(table, votes, [*used, *filter(None, (voter, count))])
-    return _voters(table, voter) if voter else [""] * len(table.lines), counts
+    for labels in (voter, table.columns[0]):
+        if labels and labels not in used:
+            _refuse_summary_rows(table, labels)
+    if not voter:
+        return [""] * len(table.lines), counts
+    table.refuse_spanning([voter])
+    return voter.cells(), counts
 
 
 def leave_out(table: Table, votes: Votes, used: Sequence[Column]) -> None:
@@ -184,9 +191,12 @@ def _all_differ(column: Column) -> bool:
     return column.is_unique and len(set(map(fold, column.values))) == len(column.values)
 
 
-def _voters(table: Table, column: Column) -> list[str]:
-    table.refuse_spanning([column])
-    if headings.is_summary(last := column.cell(-1)) and headings.words(last) not in ("min", "max"):
+def _refuse_summary_rows(table: Table, labels: Column) -> None:
+    last = {labels.cell(row) for row in range(-min(_MOST_SUMMARIES, len(table.lines)), 0)}
+    # Max may be a voter, and "Average" an answer that others give too.
+    found = {
+        cell for cell in last if headings.is_summary(cell) and fold(cell) not in ("min", "max")
+    }
+    if found and all(labels.sample.count(cell) < 2 for cell in found):
         cause = "which looks like a summary; delete the row, or rename the voter"
-        raise table.cell_error([column], {last}, cause)
-    return column.cells()
+        raise table.cell_error([labels], found, cause)
