@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Where a library has no wheel, pip would compile it for many minutes without a word.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
 	--only-binary :all: --constraint constraints.txt
-ADVICE := { echo "If a library has no wheel for this system, see docs/development.md." >&2; exit 1; }
+ADVICE := { echo "If a library has no wheel for this system, see docs/internals/development.md." >&2; exit 1; }
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 # The arrays are small, so more threads would only spin.
 export OPENBLAS_NUM_THREADS ?= 1
@@ -22,7 +22,7 @@ help:
 	@echo "make lint         ruff, strict mypy and the import rules"
 	@echo "make format       reformat the code"
 	@echo "make example      rewrite docker-compose.yml and deploy/example"
-	@echo "make rehearsal    follow docs/deploy.md across network namespaces, as root"
+	@echo "make rehearsal    follow docs/guides/deploy.md across network namespaces, as root"
 	@echo "make clean        remove the environment and the caches"
 
 install: $(VENV)/.installed

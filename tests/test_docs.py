@@ -14,7 +14,7 @@ from tests.support.needs import require
 from tests.support.waiting import wait_until
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE_PORTS = range(7420, 7429)
 
 
@@ -67,7 +67,7 @@ def anchors(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    assert page == PAGES[0] or f"(docs/{page.name})" in prose(PAGES[0])
+    assert page == PAGES[0] or f"({page.relative_to(ROOT)})" in prose(PAGES[0])
     for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose(page)):
         path, _, anchor = link.partition("#")
         target = page.parent / path if path else page

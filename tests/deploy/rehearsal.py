@@ -1,4 +1,4 @@
-"""Follow docs/deploy.md and the mirror guide word for word, on hosts that boot systemd.
+"""Follow docs/guides/deploy.md and the mirror guide word for word, on hosts that boot systemd.
 
 It is slow and needs root, so the default run leaves it out:
 
@@ -26,7 +26,7 @@ from tests.support.needs import require
 from tests.support.waiting import wait_until
 
 DELAY_MS, LOSS_PERCENT = 100, 10
-PAGE = (ROOT / "docs" / "deploy.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "guides" / "deploy.md").read_text(encoding="utf-8")
 ELECTION = Election(["ch1", "ch6", "ch11", "ch36"], ["borda", "copeland"])
 # The page's spreadsheet, read by eye.
 BALLOTS = {

@@ -22,7 +22,7 @@ PROMETHEUS = ROOT / "deploy" / "prometheus"
 GRAFANA = ROOT / "deploy" / "grafana"
 DASHBOARD = json.loads((GRAFANA / "dashboards" / "rankmesh.json").read_text(encoding="utf-8"))
 (ALERTS,) = [g["rules"] for g in yaml.safe_load((PROMETHEUS / "alerts.yml").read_text())["groups"]]
-MANUAL = ROOT / "docs" / "monitoring.md"
+MANUAL = ROOT / "docs" / "guides" / "monitoring.md"
 COMMANDS = ("probe", "action", "result_file")
 AWKWARD = 'say "hi" \\ {é}'
 # What Grafana would put in place of each variable.

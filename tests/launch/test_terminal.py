@@ -112,11 +112,11 @@ def test_each_command_has_a_version_an_example_and_docs_for_every_option(command
     assert output("--version") == f"rankmesh {__version__}\n"
     usage, _, rest = output("--help").partition("\n\n")
     assert f"  rankmesh {command} " in rest
-    manual = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "commands.md").read_text(encoding="utf-8")
     titles = [f"`rankmesh {command}`", *["Describing a cluster"] * (command in ("up", "init"))]
     section = "".join(manual.split(f"## {title}\n")[1].partition("\n## ")[0] for title in titles)
     if command in ("up", "init", "tally", "check"):
-        # docs/files.md describes these.
+        # docs/reference/files.md describes these.
         section += " ".join(f"`--{field.name.replace('_', '-')}`" for field in fields(Reading))
     flags = {word.strip("[]()") for word in usage.split() if word.lstrip("[(").startswith("--")}
     assert [flag for flag in flags - {"--version"} if f"`{flag}" not in section] == []

@@ -1,4 +1,4 @@
-"""docs/rules.md says what the code does."""
+"""docs/reference/rules.md says what the code does."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,7 @@ from node.ranking.catalog import MEDIAN_RULE, RULES, item_limit
 from node.ranking.election import Bounds
 from tests.ranking.samples import election_of, exact_bounds, strict
 
-PAGE = (Path(__file__).parents[2] / "docs" / "rules.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "reference" / "rules.md").read_text(encoding="utf-8")
 
 
 def test_the_table_of_definitions():

@@ -89,7 +89,7 @@ def test_json_logs_and_metrics_hold_no_secret_and_no_ballot(processes, tmp_path)
         assert secret not in log + public.decode()
     assert not re.search("alpha|bravo|charlie|delta", log)
     records = [json.loads(line) for line in log.splitlines()]
-    documented = json.loads(re.search(r'{"time".*', doc("settings.md"))[0])
+    documented = json.loads(re.search(r'{"time".*', doc("reference/settings.md"))[0])
     assert all(record.keys() == documented.keys() for record in records)
     assert all(record["message"].isprintable() for record in records)
     assert {record["event"] for record in records} >= {
@@ -133,7 +133,7 @@ def test_the_page_lists_every_event():
     calls = r'(?:Event|_warn|\.debug|\.info|\.warning|\.error)\(\s*"(\w+)",|seldom\([^,]+, "(\w+)"'
     events = {direct or seldom for direct, seldom in re.findall(calls, source)}
     events |= set(re.findall(r'field, event, name = "\w+", "(\w+)"', source))
-    table = doc("settings.md").partition("| Event |")[2]
+    table = doc("reference/settings.md").partition("| Event |")[2]
     listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.*?)\|", table, re.MULTILINE)))
     assert events == set(listed)
 

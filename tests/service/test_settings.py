@@ -31,12 +31,14 @@ def test_the_page_has_every_setting_with_its_default():
             return f"{field.default:g}"
         return {None: "", False: "off"}.get(field.default, field.default)
 
-    rows = re.findall(r"^\| `(--[a-z-]+)` \| ?([^|]*?) \|", doc("settings.md"), re.MULTILINE)
+    rows = re.findall(
+        r"^\| `(--[a-z-]+)` \| ?([^|]*?) \|", doc("reference/settings.md"), re.MULTILINE
+    )
     assert rows == [(flag(name), shown(field)) for name, field in Settings.model_fields.items()]
 
 
 def test_the_pages_suggestions_are_valid():
-    suggestions = re.findall(r"\| `(--[^`]+ \d+)` \|$", doc("settings.md"), re.MULTILINE)
+    suggestions = re.findall(r"\| `(--[^`]+ \d+)` \|$", doc("reference/settings.md"), re.MULTILINE)
     assert [read_settings(REQUIRED + each.split()).dead_after for each in suggestions] == [3, 180]
 
 

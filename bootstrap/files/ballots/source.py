@@ -11,7 +11,7 @@ from node.errors import InputError
 from node.ranking.names import fold, printable
 from node.textfile import content_lines, error_at
 
-# With these, and the limit on a file's size, reading fits in the memory that docs/files.md states.
+# With these, and the limit on size, reading fits in the memory stated in docs/reference/files.md.
 MAX_VOTERS = 10_000_000
 MAX_LINES = 3_000_000
 MAX_CELLS = 30_000_000

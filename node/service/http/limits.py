@@ -1,4 +1,4 @@
-"""What one node will put up with. docs/security.md states each of these."""
+"""What one node will put up with. docs/reference/security.md states each of these."""
 
 CONNECTIONS = 256
 """Open connections, not counting one for each neighbour."""

@@ -1,4 +1,4 @@
-"""The examples and options in docs/files.md are the product's."""
+"""The examples and options in docs/reference/files.md are the product's."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from bootstrap.files.ballots import read_ballots
 from bootstrap.files.reading import LAYOUTS
 
-PAGE = (Path(__file__).parents[3] / "docs/files.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/reference/files.md").read_text(encoding="utf-8")
 
 
 def section(title):

@@ -1,4 +1,4 @@
-"""Each limit of docs/security.md gives a quick, clear refusal, and none lets memory grow."""
+"""Each limit of docs/reference/security.md refuses quickly and clearly, in bounded memory."""
 
 import asyncio
 import contextlib
@@ -23,7 +23,7 @@ MANY_ITEMS = [f"item{number}" for number in range(200)]
 
 
 def test_the_page_states_every_limit():
-    page = doc("security.md")
+    page = doc("reference/security.md")
     stated = dict(re.findall(r"^\| ([^|]+?) \| ([\d,]+(?: KiB| MiB| s)?)[ ,]", page, re.MULTILINE))
     assert {
         "Open connections": f"{limits.CONNECTIONS}",

@@ -1,4 +1,4 @@
-"""The routes that read, against their OpenAPI description and docs/api.md."""
+"""The routes that read, against their OpenAPI description and docs/reference/api.md."""
 
 import asyncio
 import json
@@ -18,7 +18,7 @@ from tests.support.waiting import eventually
 
 
 def block(language):
-    return re.search(rf"```{language}\n(.*?)```", doc("api.md"), re.DOTALL)[1]
+    return re.search(rf"```{language}\n(.*?)```", doc("reference/api.md"), re.DOTALL)[1]
 
 
 async def test_the_description_is_valid_and_has_every_route(alone):
@@ -32,7 +32,7 @@ async def test_the_description_is_valid_and_has_every_route(alone):
     served = {f"{route.method} {route.resource.canonical}" for route in routes}
     assert described == {route for route in served if not re.search("HEAD|{", route)}
 
-    page = doc("api.md")
+    page = doc("reference/api.md")
     assert described == set(re.findall(r"`((?:GET|PUT|DELETE|POST) /[\w./]*)`", page))
     schemas = description["components"]["schemas"]
     objects = ("Ranking", "LastSettled", "Ballot", "Status", "Neighbor", "Runs", "Run")
@@ -115,7 +115,7 @@ async def test_every_answer_fits_the_description(daemons):
 
 async def test_the_documented_answer_is_the_real_one(daemons):
     ballots = {"gate-a": "ch36 > ch1 > ch11 > ch6", "gate-b": "ch36 > ch11 > ch1 > ch6"}
-    assert all(ballot in doc("api.md") for ballot in ballots.values())
+    assert all(ballot in doc("reference/api.md") for ballot in ballots.values())
     cluster = await daemons(ballots | {"gate-c": None}, ["ch1", "ch6", "ch11", "ch36"])
     await cluster.start(*ballots, dead_after=1)
     assert await cluster.settled("gate-a", "copeland") == json.loads(block("json"))

@@ -68,7 +68,7 @@ async def test_version_1_is_what_is_written_and_documented(keeping, kept):
     await keeping.request("a", "PUT", "/ballot", data="z > y = x")
     assert kept.read_bytes() == VERSION_1
     assert list(kept.parent.iterdir()) == [kept]
-    shown = json.loads(re.search(r'{"version".*', doc("settings.md"))[0])
+    shown = json.loads(re.search(r'{"version".*', doc("reference/settings.md"))[0])
     assert shown.keys() == json.loads(VERSION_1).keys()
 
 
