@@ -184,12 +184,13 @@ def _cluster(arguments: argparse.Namespace) -> Iterator[LocalCluster]:
 
 def _automation(folder: Path, arguments: argparse.Namespace) -> dict[str, str]:
     """The folder's settings, and over them the options, whose scripts run where they are."""
-    from bootstrap.folders.automation import NODE_SETTINGS, check_values, read_automation
+    from bootstrap.folders import automation
     from bootstrap.folders.scripts import in_place
 
-    options = given(arguments, *NODE_SETTINGS)
-    settings = read_automation(folder).node_settings(str(folder), ".") | options
-    check_values(settings)
+    options = given(arguments, *automation.NODE_SETTINGS)
+    settings = automation.read_automation(folder).node_settings(str(folder), ".") | options
+    automation.check_values(settings)
+    automation.warn_of_operators(options)
     if options.get("probe"):
         settings["probe"] = in_place(options["probe"])
     return {key: value for key, value in settings.items() if value}

@@ -15,6 +15,7 @@ import tomli_w
 
 from bootstrap.folders.scripts import Scripts, pack, read_scripts, unpack, write_scripts
 from bootstrap.folders.staging import write_file
+from bootstrap.terminal import note
 from node.errors import InputError
 from node.ranking.names import did_you_mean, quoted
 from node.settings import PREFIX, flag, read_settings, split_command
@@ -42,6 +43,7 @@ class Automation:
     def changed(self, given: Mapping[str, str]) -> "Automation":
         """With these values too, and the files that they name. An empty one unsets its key."""
         check_values({**self.values, **given})
+        warn_of_operators(given)
         scripts: Scripts = {}
         packed = {
             key: pack(value, scripts) for key, value in given.items() if value and key in _COMMANDS
@@ -92,6 +94,13 @@ def read_automation(directory: Path) -> Automation:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return Automation(values, read_scripts(directory))
+
+
+def warn_of_operators(values: Mapping[str, str]) -> None:
+    """A node warns too, but in a log that nobody is reading yet."""
+    for key in filter(values.get, _COMMANDS):
+        if any(re.fullmatch("[|&;<>]+", word) for word in split_command(values[key])):
+            note(f"Warning: no shell runs {flag(key)}; for a pipe or redirection, use a script.")
 
 
 def check_values(values: Mapping[str, str]) -> None:

@@ -102,6 +102,10 @@ def test_a_named_ranking_shares_no_path_with_another(init):
     assert not (folder / "as-root.json").exists()
 
 
+def test_a_redirection_gets_a_warning(init):
+    assert "no shell runs --as-root" in init("--items=a,b", "--as-root=./act.sh > log").stderr
+
+
 def test_a_result_file_outside_the_sandbox_is_explained(init):
     assert "ReadWritePaths=/srv/www" in init("--items=a,b", "--result-file=/srv/www/r.json").stderr
 
@@ -132,9 +136,8 @@ def test_the_operators_variables_are_not_the_nodes(init, monkeypatch):
         ("--on-change=./dos.sh", "Unix line ends"),
         ("--on-change=./bare.sh", "#!/bin/sh"),
         ("--on-change='./act.sh sub/act.sh'", "rename one"),
-        ("--on-change='./act.sh > log'", "no shell runs it"),
         ("--on-change='./act.sh\nx'", "one line"),
-        ("--as-root='./act.sh | tee'", "no shell runs it"),
+        ('--as-root="./act.sh \'"', "No closing quotation"),
         ("--as-root=./act.sh --result-file=x.json", "leave --result-file out"),
         ("--name=../x", "a-z, 0-9"),
         ("--sheet=2", "needs --ballots"),
