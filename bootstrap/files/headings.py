@@ -52,7 +52,7 @@ _KEYS = {
     " member source src from client probe sensor agent system person student expert ballot",
     "place": "node host hostname gateway device name id site location station office",
     "item": "item candidate option alternative choice mirror channel target destination dest dst to"
-    " endpoint upstream resolver peer url",
+    " endpoint upstream resolver peer url kandidat candidat candidato candidata kandidaat",
 }
 _SUMMARY = re.compile(r"totals?|sum|average|avg|mean|median|min|max|std ?dev|summe|gesamt|moyenne")
 

@@ -13,7 +13,7 @@ _WORST = r"worst|bottom|least|lowest|last|letzte|schlechteste?n?|pire|peor|peggi
 _RANK = r"#?(?P<rank>[0-9]{1,4})(?:st|nd|rd|th)?(?: choice)?"
 _LABELLED = (
     re.compile(rf"{_RANK} ?\((?P<label>\D+)\)"),
-    re.compile(rf"{_RANK}(?: ?[-–—:=] |[:=]|\. )(?P<label>[^\W\d]\D*)"),
+    re.compile(rf"{_RANK}(?: ?[-–—:=] |[-:=]|\. )(?P<label>[^\W\d]\D*)"),
     re.compile(rf"{_RANK}[ -](?P<label>(?:{_BEST}|{_WORST})\b\D*)"),
     re.compile(rf"(?P<label>(?:{_BEST}|{_WORST})\b\D*?) ?\({_RANK}\)"),
 )
@@ -60,7 +60,8 @@ def end_named_by(label: str) -> str | None:
 
 
 def _labelled(cell: str) -> re.Match[str] | None:
-    return next(filter(None, (form.fullmatch(fold(cell)) for form in _LABELLED)), None)
+    folded = fold(cell)
+    return next(filter(None, (form.fullmatch(folded) for form in _LABELLED)), None)
 
 
 @lru_cache(maxsize=4096)

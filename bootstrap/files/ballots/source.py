@@ -16,6 +16,7 @@ MAX_VOTERS = 10_000_000
 MAX_LINES = 3_000_000
 MAX_CELLS = 30_000_000
 MAX_DIFFERENT_CELLS = 5_000_000
+MAX_DIFFERENT_MEASUREMENTS = 2_000_000
 
 _FOR_TABLES = ("--columns", "--question", "--count-column", "--best", "--decimal")
 

@@ -146,6 +146,7 @@ def test_the_ranking_is_found_among_other_columns(name):
         ("id,M 1,M 2,C 1,C 2 / 1,a,b,d,c / 2,b,a,c,d", {"question": "C"}, "d > c / c > d"),
         ("V [a],V [b],S [c],S [d] / 1,2,2,1", {"items": ["c", "d"]}, "d > c"),
         ("Respondent ID,Rank, / ,2024,2025 / 1,2,1", {}, "2025 > 2024"),
+        ("М [a],М [b] / 2-е место,1-е место", {}, "b > a"),
         ("voter,ballot,first,second / x,a > b,a,b", {}, "a > b"),
         ("host,item,ms / x,a,9 / x,b,8 / x,a,1", {"keep_first": True}, "b > a"),
         ("mirror,x,y / a,12,3 / b,9,4", {"layout": "transposed"}, "b > a / a > b"),
@@ -212,6 +213,10 @@ def test_measurements_and_options(rows, options, ballots):
         ("a,b,c,n / 1,2,3,3 / 2,1,3,4", {}, "and any --count-column"),
         ("first,second,first,second / a,b,c,d", {}, "the same places come twice"),
         (f"Timestamp,a,b / {T1},1,2 / {T2},2,1 / Total,3,3", {}, "looks like a summary"),
+        (f"Timestamp,Weight,V [a],V [b] / {T1},70,1,2", {}, "give --count-column 2"),
+        ("voter,a,b / x,★★,★ / y,★,★★ / z,★★,★", {}, "answers or grades"),
+        ("voter,a,b / x,4/5,3/5 / y,3/5,4/5", {}, "answers or grades"),
+        ("ID,Rank1,Rank2 / 1,a;b;,c;d; / 2,b;a;,d;c;", {}, "may hold 2 rankings"),
         ("Vuosi,a,b,c / 1,1,2,3 / 2,2,1,3 / 1,1,3,2", {}, "as in --columns 2-4"),
         ("a,b,c,Ikä / 1,1,2,31 / 2,1,3,45", {}, '"Ikä" may be an item'),
         ("a,b,c,d,e / 1,2,3,1,2 / 2,1,3,2,1 / 1,3,2,2,1", {}, "as in --columns 1-3"),
@@ -255,3 +260,18 @@ def test_the_summary_says_what_was_left_out():
 def test_a_listed_item_may_be_spelt_like_a_blank():
     rows = "first,second / skipped,a / a,skipped"
     assert spelled(read("f.csv", rows, ["a", "skipped"])) == "skipped > a / a > skipped"
+
+
+@pytest.mark.parametrize(
+    ("limit", "what"),
+    [
+        ("MAX_LINES", "lines"),
+        ("tables.table.MAX_CELLS", "cells"),
+        ("tables.table.MAX_DIFFERENT_CELLS", "different cells"),
+        ("tables.numbers.MAX_DIFFERENT_MEASUREMENTS", "different measurements"),
+    ],
+)
+def test_each_limit_is_enforced(monkeypatch, limit, what):
+    monkeypatch.setattr(f"bootstrap.files.ballots.{limit}", 2)
+    with refused(f"f.csv: has more than the limit of 2 {what}"):
+        read("f.csv", "a,b / 1 ms,2 ms / 3 ms,4 ms", **LOWEST)

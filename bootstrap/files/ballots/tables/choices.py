@@ -28,6 +28,9 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     contests: dict[str, dict[Column, int]] = {}
     for column in columns:
         head = column.head
+        if column.share(lambda cell: cell.endswith(";")) > 0.5:
+            # Microsoft Forms ends a whole ranking so.
+            continue
         if head.question is not None and (place := headings.place_of(head.entry)) is not None:
             contests.setdefault(head.question, {})[column] = place
         elif found := headings.contest_and_place(column.heading):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bootstrap.files.ballots import cells
+from bootstrap.files.ballots.source import MAX_DIFFERENT_MEASUREMENTS
 from bootstrap.files.ballots.tables.table import Column, Table
 from bootstrap.files.ballots.votes import Indexes
 from bootstrap.files.csvrows import separator_of
@@ -84,6 +85,8 @@ def _values(table: Table, columns: Sequence[Column], texts: set[str]) -> dict[st
     stated = {"point": ".", "comma": ",", None: None}[table.source.reading.decimal]
     if len(ranks) == len(texts) and not (stated or any(map(_TWO_WAYS.fullmatch, texts))):
         return ranks
+    if len(texts) > MAX_DIFFERENT_MEASUREMENTS:
+        raise table.source.too_large(MAX_DIFFERENT_MEASUREMENTS, "different measurements")
     measured = sorted(
         text
         for text in texts

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from bootstrap.files import headings
 from bootstrap.files.ballots.tables.table import Column, Table, listed
 from bootstrap.files.ballots.votes import Votes
+from node.errors import InputError
 from node.ranking.names import did_you_mean, fold, quoted
 
 _WHOLE = re.compile(r"([0-9]{1,15})([.,]0{1,2})?")
@@ -66,6 +67,9 @@ def voters_and_counts(
         count = next((c for c in others if c is not voter and headings.is_count(c.heading)), None)
         if not count:
             _refuse_unheaded_count(table, [column for column in others if column is not voter])
+        elif used[0].head.entry and any(column.is_dates for column in others):
+            # A form may well ask for a weight or a frequency.
+            raise _count_doubt(table, count)
     counts = _counts(table, count) if count else np.ones(len(table.lines), np.int64)
     if not reading.voter_column:
         candidates = [column for column in others if column is not count]
@@ -118,10 +122,14 @@ def _refuse_unheaded_count(table: Table, others: Sequence[Column]) -> None:
             continue
         by_shape = not (single or table.chosen) and _counts_by_shape(table, column)
         if by_shape or headings.is_perhaps_count(column.heading):
-            raise table.error(
-                f"{column.label} may say how many voters cast each ballot; give --count-column "
-                f"{column.number} if it does, and otherwise --count-column none"
-            )
+            raise _count_doubt(table, column)
+
+
+def _count_doubt(table: Table, column: Column) -> InputError:
+    return table.error(
+        f"{column.label} may say how many voters cast each ballot; give --count-column "
+        f"{column.number} if it does, and otherwise --count-column none"
+    )
 
 
 def _counts_by_shape(table: Table, column: Column) -> bool:

@@ -12,7 +12,7 @@ from bootstrap.files.ballots.tables.table import Column, Heading, Table, build, 
 from node.errors import InputError
 
 _NUMBERED_VOTER = re.compile(
-    r"(voter|judge|juror|respondent|reviewer|rater|expert|participant|ballot) ?\w{1,3}"
+    r"(voter|judge|juror|respondent|reviewer|rater|expert|participant|ballot) ?\w{1,3}|j[0-9]+"
 )
 
 
