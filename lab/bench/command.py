@@ -10,12 +10,15 @@ from node.ranking.names import did_you_mean
 
 PARTS = {
     "exchanges": "exchanges to an exact tally on four graphs, against an all-seeing observer",
+    "tree": "the tree's exchanges, first and after a change, against the fewest possible",
+    "live": "delay from a vote to a proven result while all nodes keep voting, simulated",
     "cost": "CPU and bytes per exchange, against a bare echo",
-    "cluster": "time for --ballots to settle over HTTP, and again after a change",
+    "cluster": "time for --ballots to settle over HTTP, and after a change: gossip and tree",
+    "busy": "100 nodes keep voting over HTTP, and each result is checked against their ballots",
     "daemon": "one daemon's memory, idle load and /ranking throughput",
     "scale": "growth with nodes and items, simulated, against flooding",
     "reading": "CPU and memory for `rankmesh tally` on a million rows, against csv.reader",
-    "crowd": "all of --large over HTTP; needs gigabytes, so it runs only when named",
+    "crowd": "all of --large over HTTP with the tree; needs gigabytes, so runs only if named",
 }
 
 _EPILOG = """\
@@ -49,7 +52,7 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
 
 def run(arguments: argparse.Namespace) -> int:
     from bootstrap.files.ballots import Profile, read_ballots
-    from lab.bench import cost, crowd, daemon, exchanges, reading, scale
+    from lab.bench import busy, cost, crowd, daemon, exchanges, live, reading, scale, tree
     from lab.bench.figure import HEADERS, Figure, Setup, made_up
 
     def ballots(path: Path | None, voters: int, items: int) -> Profile:
@@ -66,8 +69,11 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError(f'the parts are {", ".join(PARTS)}, not "{part}"{hint}')
     runners = {
         "exchanges": exchanges.run,
+        "tree": tree.run,
+        "live": live.run,
         "cost": cost.run,
         "cluster": crowd.run,
+        "busy": busy.run,
         "daemon": daemon.run,
         "scale": scale.run,
         "reading": reading.run,

@@ -3,8 +3,12 @@
 import asyncio
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
+from operator import attrgetter
+from statistics import median
 
+import aiohttp
 import psutil
 
 from bootstrap.files.ballots import Profile
@@ -18,12 +22,14 @@ from node.ranking.ballot import format_ballot
 _ECHOES = 21_000
 _ECHO_BYTES = 300
 _PATIENCE = 3600.0
+_PAUSE_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
 class _Timed:
     launch: float
-    gossip: float
+    checked: float  # from the first exchange until `up` would say that all agree
+    first: float  # until the last node held the result
     again: float
     memory: int
 
@@ -31,56 +37,95 @@ class _Timed:
 def run(setup: Setup) -> Iterator[Figure]:
     profile = at_most(setup.election, setup.size(10**6, 18))
     nodes = f"{len(profile.ballots):,} HTTP nodes"
-    runs = [
-        (_time(profile), asyncio.run(_echo_seconds(setup.size(_ECHOES, 200))))
-        for _ in range(setup.size(3, 1))
-    ]
-    runs.sort(key=lambda pair: (pair[0].launch + pair[0].gossip) / pair[1])
-    timed, echoed = runs[len(runs) // 2]
-    yield Figure(f"{nodes}: start and settle", "s", timed.launch + timed.gossip, echoed, most=4)
-    yield Figure(f"{nodes}: settle alone", "s", timed.gossip, echoed)
-    yield Figure(f"{nodes}: settle after one new ballot", "s", timed.again, timed.gossip)
+    runs: dict[str, list[_Timed]] = {"pairwise": [], "tree": []}
+    echoes = []
+    for _ in range(setup.size(3, 1)):
+        for algorithm, timings in runs.items():
+            timings.append(_time(profile, algorithm))
+        echoes.append(asyncio.run(_echo_seconds(setup.size(_ECHOES, 200))))
+    for algorithm, timings in runs.items():
+        whole = median(timed.launch + timed.checked for timed in timings)
+        what = f"{algorithm}, {nodes}: start, settle and check"
+        yield Figure(what, "s", whole, median(echoes), most=4)
+    first, again = (
+        {algorithm: median(map(read, timings)) for algorithm, timings in runs.items()}
+        for read in (attrgetter("first"), attrgetter("again"))
+    )
+    what = f"tree against pairwise, {nodes}"
+    yield Figure(f"{what}: first count", "s", first["tree"], first["pairwise"])
+    yield Figure(f"{what}: one new ballot", "s", again["tree"], again["pairwise"], most=1 / 15)
 
 
 def run_large(setup: Setup) -> Iterator[Figure]:
     profile = at_most(setup.large, setup.size(10**6, 18))
-    nodes = f"{len(profile.ballots):,} HTTP nodes"
-    timed = _time(profile)
-    yield Figure(f"{nodes}: start", "s", timed.launch)
-    yield Figure(f"{nodes}: settle", "s", timed.gossip)
-    yield Figure(f"{nodes}: settle after one new ballot", "s", timed.again, timed.gossip)
-    yield Figure(f"{nodes}: memory of all the workers", "MB", timed.memory / 1e6)
+    what = f"tree, {len(profile.ballots):,} HTTP nodes"
+    timed = _time(profile, "tree")
+    yield Figure(f"{what}: start", "s", timed.launch)
+    yield Figure(f"{what}: first count", "s", timed.first)
+    yield Figure(f"{what}: one new ballot", "s", timed.again, timed.first)
+    yield Figure(f"{what}: memory of all the workers", "MB", timed.memory / 1e6)
 
 
-def _time(profile: Profile) -> _Timed:
-    began = time.monotonic()
-    with from_ballots(profile) as cluster:
+def _time(profile: Profile, algorithm: str) -> _Timed:
+    began, voters = time.monotonic(), len(profile.ballots)
+    with from_ballots(profile, algorithm=algorithm) as cluster:
         cluster.listen()
         listening = time.monotonic()
-        reports = cluster.settle(_PATIENCE)
-        settled = time.monotonic()
-        election = cluster.topology.plan.election
-        for rule in cluster.rules:
-            central = election.fields(rule, election.count(rule, profile.ballots))
-            if any(report[rule]["tiers"] != central["tiers"] for report in reports.values()):
-                raise CommandError(f"{rule} settled on a ranking that is not the central count")
+        _settle(cluster, profile)
+        checked = time.monotonic()
+        first = asyncio.run(_last_proof(cluster, voters, listening))
         workers = [psutil.Process(child.process.pid) for child in cluster.children.running]
         memory = sum(worker.memory_info().rss for worker in workers)
-        changed = time.monotonic()
-        asyncio.run(_change_a_ballot(cluster, profile))
-        cluster.settle(_PATIENCE)
-        return _Timed(listening - began, settled - listening, time.monotonic() - changed, memory)
+
+        ballot = reversed_ballot(profile.ballots[0], len(profile.items))
+        changed = asyncio.run(_vote(cluster, format_ballot(ballot, profile.items)))
+        again = asyncio.run(_last_proof(cluster, voters, changed))
+        _settle(cluster, replace(profile, ballots=(ballot, *profile.ballots[1:])))
+    return _Timed(listening - began, checked - listening, first, again, memory)
 
 
-async def _change_a_ballot(cluster: LocalCluster, profile: Profile) -> None:
-    """Reverse the first node's ballot, and wait until that node has settled again."""
+def _settle(cluster: LocalCluster, profile: Profile) -> None:
+    reports = cluster.settle(_PATIENCE)
+    election = cluster.topology.plan.election
+    for rule in cluster.rules:
+        central = election.fields(rule, election.count(rule, profile.ballots))
+        if any(report[rule]["tiers"] != central["tiers"] for report in reports.values()):
+            raise CommandError(f"{rule} settled on a ranking that is not the central count")
+
+
+async def _vote(cluster: LocalCluster, ballot: str) -> float:
+    """Change the first node's ballot, and wait for that node. Returns the time of the vote."""
     url = next(iter(cluster.urls.values()))
-    ballot = reversed_ballot(profile.ballots[0], len(profile.items))
     async with Client(timeout=_PATIENCE) as client:
-        body = format_ballot(ballot, profile.items).encode()
-        await client.call("PUT", url, "/ballot", body=body)
-        while not (await client.ranking(url, wait=60))["settled"]:
-            pass
+        voted = time.monotonic()
+        await client.call("PUT", url, "/ballot", body=ballot.encode())
+        for rule in cluster.rules:
+            while not (await client.ranking(url, rule, wait=60))["settled"]:
+                pass
+    return voted
+
+
+async def _last_proof(cluster: LocalCluster, voters: int, since: float) -> float:
+    """The seconds from `since` until every node held a newer proof under every rule.
+
+    Asking all nodes can take longer than the count, so the times come from their own histories.
+    """
+
+    async def proven_at(url: str, rule: str) -> float:
+        while True:
+            async with session.get(f"{url}/history", params={"rule": rule}) as response:
+                history = await response.json()
+            born = time.monotonic() - float(history["now"])
+            for point in history["audits"]:
+                is_whole = point["settled"] and point["voters"] == voters
+                if is_whole and born + point["time"] > since:
+                    return born + float(point["time"])
+            await asyncio.sleep(_PAUSE_SECONDS)
+
+    connector = aiohttp.TCPConnector(force_close=True)
+    async with aiohttp.ClientSession(connector=connector) as session, asyncio.timeout(_PATIENCE):
+        asks = product(cluster.urls.values(), cluster.rules)
+        return max([await proven_at(url, rule) for url, rule in asks]) - since
 
 
 async def _echo_seconds(count: int) -> float:

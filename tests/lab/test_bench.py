@@ -1,12 +1,16 @@
 """The benchmarks run, and say what they found. No test holds them to a target."""
 
 import json
+import re
 
 import pytest
 
+from bootstrap.terminal import CommandError
 from lab.__main__ import main
 from lab.bench.command import PARTS
 from lab.bench.figure import Figure
+from lab.bench.votes import Votes
+from node.ranking.election import Election
 
 
 @pytest.mark.parametrize("part", PARTS)
@@ -15,7 +19,7 @@ def test_a_quick_run_measures_something(part, capsys):
     figures = json.loads(capsys.readouterr().out)[part]
     assert len(figures) >= 2
     for figure in figures:
-        assert figure["ours"] > 0 or figure["what"].startswith("A settled node")
+        assert figure["ours"] > 0 or re.search("A settled node|uncounted", figure["what"])
         assert figure["baseline"] is None or figure["baseline"] > 0
 
 
@@ -28,3 +32,40 @@ def test_a_missed_target_is_marked():
 def test_an_unknown_part_is_refused(capsys):
     assert main(["bench", "clustre"]) == 2
     assert "cluster" in capsys.readouterr().err.split("clustre")[1]
+
+
+def count(votes, rule, ballots):
+    """A result that claims three voters, whatever was counted."""
+    election = Election(votes.items, [rule])
+    outcome = election.count(rule, [votes.ballot(*ballot) for ballot in ballots])
+    return election.fields(rule, outcome) | {"voters": 3}
+
+
+@pytest.fixture
+def votes():
+    votes = Votes("abc", 3, ["borda", "copeland", "kemeny"])
+    for name in "aab":
+        votes.next_text(name)
+    return votes
+
+
+@pytest.mark.parametrize("rule", ["borda", "copeland", "kemeny"])
+def test_a_result_shows_which_ballots_it_counts(votes, rule):
+    versions = {"a": 2, "b": 1, "c": 0}
+    assert votes.check(rule, count(votes, rule, versions.items()), {"a": 1}) == versions
+
+
+@pytest.mark.parametrize(
+    "ballots",
+    [
+        [("a", 2), ("b", 1)],
+        [("a", 2), ("a", 2), ("b", 1), ("c", 0)],
+        [("a", 1), ("a", 2), ("b", 1), ("c", 0)],
+        [("a", 3), ("b", 1), ("c", 0)],
+        [("a", 0), ("b", 1), ("c", 0)],
+    ],
+    ids=["lost", "twice", "old-and-new", "never-cast", "gone-back"],
+)
+def test_a_wrong_result_is_noticed(votes, ballots):
+    with pytest.raises(CommandError):
+        votes.check("borda", count(votes, "borda", ballots), {"a": 1})
