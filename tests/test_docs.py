@@ -52,7 +52,7 @@ def test_the_readmes_commands(tmp_path):
     assert re.search(r'"ranking": ?\["ch44".*"settled": ?true', done.stdout)
     assert "Settled: 9 of 9 voters" in done.stdout
     assert "Settled: 3 of 3 voters" in done.stdout
-    assert (copy / "mirrors" / "docker-compose.yml").is_file()
+    assert (copy / "sites" / "docker-compose.yml").is_file()
     wait_until(lambda: not any(map(is_taken, EXAMPLE_PORTS)), "the nodes to stop")
 
 

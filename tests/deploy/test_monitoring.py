@@ -22,7 +22,7 @@ PROMETHEUS = ROOT / "deploy" / "prometheus"
 GRAFANA = ROOT / "deploy" / "grafana"
 DASHBOARD = json.loads((GRAFANA / "dashboards" / "rankmesh.json").read_text(encoding="utf-8"))
 (ALERTS,) = [g["rules"] for g in yaml.safe_load((PROMETHEUS / "alerts.yml").read_text())["groups"]]
-MANUAL = ROOT / "docs" / "guides" / "monitoring.md"
+MANUAL = [ROOT / "docs/guides/monitoring.md", ROOT / "docs/reference/metrics.md"]
 COMMANDS = ("probe", "action", "result_file")
 AWKWARD = 'say "hi" \\ {é}'
 # What Grafana would put in place of each variable.
@@ -111,7 +111,7 @@ def test_alerts_name_only_metrics_that_exist(cluster):
 
 
 def test_the_manual_lists_exactly_the_metrics_and_alerts(cluster):
-    text = MANUAL.read_text(encoding="utf-8")
+    text = "".join(page.read_text(encoding="utf-8") for page in MANUAL)
     rows = re.findall(r"^\| `(rankmesh_\w+)` \| (\w+) \|(.*?)\|(.*)\|$", text, re.MULTILINE)
     rows = {(name.replace("X", each), *rest) for name, *rest in rows for each in COMMANDS}
     assert {name: kind for name, kind, *_ in rows} == {

@@ -1,4 +1,4 @@
-"""docs/reference/rules.md says what the code does."""
+"""What the manual says of the rules is what the code does."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,8 @@ from node.ranking.catalog import MEDIAN_RULE, RULES, item_limit
 from node.ranking.election import Bounds
 from tests.ranking.samples import election_of, exact_bounds, strict
 
-PAGE = (Path(__file__).parents[2] / "docs" / "reference" / "rules.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = (DOCS / "reference/rules.md").read_text(encoding="utf-8")
 
 
 def test_the_table_of_definitions():
@@ -28,7 +29,8 @@ def test_the_table_of_digits():
 
 def test_the_example_adds_a_working_rule(monkeypatch):
     example = {}
-    exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], example)
+    page = (DOCS / "internals/development.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], example)
     monkeypatch.setitem(RULES, "approval", example["Approval"])
     election = election_of(4, "approval", "copeland")
     ballots = [strict(3, 2, 1, 0)] * 20 + [strict(3, 2)] * 20 + [strict(3)] * 20
