@@ -70,8 +70,11 @@ class Settings(BaseSettings):
     tie_within: str | None = Field(
         default=None, description="measurements this close to each other tie: 0.5 or 2%"
     )
-    smooth: int = Field(
-        default=1, ge=1, le=1000, description="rank by the median of this many rounds"
+    smooth: int | None = Field(
+        default=None,
+        ge=1,
+        le=1000,
+        description="rank by the median of this many rounds (default 3 for a probe with --margin)",
     )
     on_change: str | None = Field(
         default=None, repr=False, description="a command to run for each new proven winner"

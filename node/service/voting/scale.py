@@ -26,7 +26,8 @@ class Series:
 
 class Scale:
     def __init__(self, settings: Settings) -> None:
-        self._rounds = settings.smooth
+        # Probes run out of step, so each one's round makes a count, and a chance for noise to win.
+        self._rounds = settings.smooth or (3 if settings.probe and settings.margin else 1)
         self._margin = settings.margin or "0"
         self._tie = settings.tie_within or "0"
 

@@ -20,7 +20,7 @@ def scale(**settings):
 
 
 def ballot(*rounds, best="lowest", winner=None, **settings):
-    ranker, series = scale(**settings), None
+    ranker, series = scale(best=best, **settings), None
     for given in rounds:
         series = ranker.extend(series, read_measurements(given, INDEX, best))
     return format_ballot(ranker.rank(series, INDEX.items, winner), INDEX.items)
@@ -92,6 +92,8 @@ def test_smoothing_rides_out_a_spike_and_follows_a_change():
     calm, spike = "a 10 ms\nb 20 ms", "a 9 s\nb 0.02 s"
     assert ballot(calm, calm, spike) == "b > a"
     assert ballot(calm, calm, spike, smooth=3) == "a > b"
+    assert ballot(calm, calm, spike, probe="true", margin="1") == "a > b"
+    assert ballot(calm, calm, spike, probe="true", margin="1", smooth=1) == "b > a"
     assert ballot(calm, calm, spike, spike, smooth=3) == "b > a"
     assert ballot(calm, calm, "b 20 ms", smooth=3) == "b"
     assert ballot(calm, calm, "a -1 dBm\nb -2 dBm", smooth=3) == "b > a"
