@@ -22,7 +22,7 @@ from node.service.http.connection import Connection
 from node.service.http.responses import Rejection, encode, json_answer, read_body
 from node.service.keys import token_matches
 from node.service.logs import NodeLog
-from node.service.voting.measurements import read_measurements
+from node.service.voting.measurements import read_measurements, without_repeats
 from node.service.voting.store import Kept
 from node.service.voting.voter import Vote, Voter
 from node.settings import Settings
@@ -171,7 +171,7 @@ def _parse(body: bytes, content_type: str, index: ItemIndex, best: str | None) -
 
 def _from_json(text: str, index: ItemIndex, best: str | None) -> Vote:
     try:
-        value = json.loads(text)
+        value = json.loads(text, object_pairs_hook=without_repeats)
     except RecursionError:
         raise InputError(f"the JSON is nested too deeply; expected {_JSON_FORMS}") from None
     except ValueError as error:

@@ -37,7 +37,9 @@ def read_measurements(given: object, index: ItemIndex, best: str) -> Measurement
     """`given` is a decoded JSON object, or text that holds one or has a line for each item."""
     if isinstance(given, str) and given.lstrip().startswith("{"):
         try:
-            given = json.loads(given)
+            given = json.loads(given, object_pairs_hook=without_repeats)
+        except MeasurementError:
+            raise
         except (ValueError, RecursionError):
             # An item's name may start with a brace.
             if not any(item.startswith("{") for item in index.items):
@@ -67,6 +69,16 @@ def read_measurements(given: object, index: ItemIndex, best: str) -> Measurement
     units = Counter(filter(None, map(unit_of, places)))
     unit = max(units, key=units.__getitem__, default="")
     return Measurements({item: exact(values[text]) for item, text in texts.items()}, unit, best)
+
+
+def without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """A JSON object. Left to itself, the decoder keeps the last of two values without a word."""
+    found: dict[str, object] = {}
+    for number, (name, value) in enumerate(pairs, 1):
+        if name in found:
+            raise MeasurementError(f"entry {number} repeats a name", f"{quoted(name)} is repeated")
+        found[name] = value
+    return found
 
 
 def exact(value: float) -> Decimal:

@@ -54,6 +54,7 @@ def test_what_probes_print(given, values):
         ("a error 4711", "the value of line 1 is not a number"),
         ("a 1 ms\nb 1 ms\nc 4711 dBm", "the value of line 3 is not a number that compares"),
         ('{"a": 4711', "not valid JSON"),
+        ('{"a": 1, "a": 4711}', "entry 2 repeats a name"),
         ('{"a": NaN}', "the value of entry 1"),
         ('{"a": true}', "the value of entry 1"),
         ('{"a": [4711]}', "the value of entry 1"),
