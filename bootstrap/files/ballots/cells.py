@@ -20,8 +20,12 @@ _LABELLED = (
 _NO_ANSWER = ("", "-", "--", "–", "—", "n/a", "#n/a")
 _NO_VOTE = re.compile(
     r"[$(\[]?(?:(?:under|over)[ -]?voted?|skipped|not ranked|keine (?:angabe|meinung)"
-    r"|no (?:opinion|preference|answer|response|selection)|sans (?:opinion|avis)|sin opinión)[)\]]?"
-    r"|\(blank\)"
+    r"|no (?:opinion|preference|answer|response|selection|choice)|exhausted"
+    r"|sans (?:opinion|avis)|sin opinión)[)\]]?|\((?:blank|none|empty)\)"
+)
+_PERHAPS_NO_VOTE = re.compile(
+    r"none|null|nil|nan?|blank|empty|abstain|abstention|spoil[te]d?|invalid|uwi|[?.]"
+    r"|(?:undeclared )?write[ -]?ins?|enthaltung|leer|ungültig|blanco?|nulo?"
 )
 _NO_NUMBER = (
     *("na", "nan", "null", "none", "unranked", "abstain", "don't know", "not sure"),
@@ -82,6 +86,11 @@ def is_date(cell: str) -> bool:
 def is_no_vote(name: str) -> bool:
     """What forms and voting machines write where nothing was chosen."""
     return bool(_NO_VOTE.fullmatch(name.lower()))
+
+
+def may_be_no_vote(name: str) -> bool:
+    """Such a word may also be an item, as "None" or "NA" (North America) can."""
+    return bool(_PERHAPS_NO_VOTE.fullmatch(name.lower()))
 
 
 def is_blank(cell: str) -> bool:

@@ -7,7 +7,7 @@ from itertools import chain, compress, islice, pairwise, repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from bootstrap.files.ballots.cells import is_no_vote
+from bootstrap.files.ballots.cells import is_no_vote, may_be_no_vote
 from bootstrap.files.ballots.plausibility import note_typos
 from bootstrap.files.ballots.profile import Profile
 from bootstrap.files.ballots.source import MAX_VOTERS
@@ -124,6 +124,9 @@ def _infer_items(votes: Votes, skipped: set[str]) -> list[str]:
         for names in spellings.values()
     }
     note_typos(votes, totals)
+    for name in filter(may_be_no_vote, totals):
+        text = f"{quoted(name)} counts as an item; if it marks a blank, --drop leaves it out"
+        votes.source.note(votes.first_line(name), text)
     return list(totals)
 
 

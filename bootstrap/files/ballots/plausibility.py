@@ -38,9 +38,14 @@ _AROUND_AN_ITEM = (
     (re.compile(r"[^,;|]+[,;|] *(.+)"), 'write a voter as "name: ", with a colon and a space'),
     (re.compile(r"[“„](.+)[”“]"), 'use straight quotes (")'),
 )
+# "9", "1,200", "40%" or "(9 votes)".
+_AMOUNT = r"(?:[0-9]+(?:[.,][0-9]+)*(?: ?%)?|[(\[][0-9][^()\[\]]*[)\]])"
 _COUNT_FIRST = re.compile(r"[0-9]+(?: ?[*×] ?| ?x |: ?|\t)[^\W\d].*")
 _NAME_AND_NUMBER = re.compile(r"(.*[^\W\d_].*?) ?[:=/(] ?(-?[0-9.]+) ?\w{0,4}\)?")
-_ASSIGNMENTS = re.compile(r"[^\W\d]\w{0,30} ?= ?-?[0-9.]+\w{0,4}[ ,;]+[^\W\d]\w{0,30} ?= ?-?[0-9]")
+# "a=12 b=18", but not the tie "5 GHz = 6 GHz = 60 GHz".
+_ASSIGNMENTS = re.compile(
+    r"(?<![0-9] )\b[^\W\d]\w{0,30} ?= ?-?[0-9.]+\w{0,4}[ ,;]+[^\W\d]\w{0,30} ?= ?-?[0-9]"
+)
 _OPEN_BRACKET = re.compile(r"[\[{(][^\]})]*")
 _LONGEST_CHECKED = 1000
 # No rule takes as many items as this.
@@ -58,8 +63,9 @@ def refuse_other_notations(votes: Votes) -> None:
         raise votes.source.error(text.count("\n", 0, found.start()) + 1, f"{cause}; {_PAIRS}")
     names = set(map(fold, votes.names))
     later = _names_beside(votes, slice(1, None))
-    _refuse_number_at_an_end(votes, names, later, r"[0-9]+\s+(.+)")
-    _refuse_number_at_an_end(votes, names, _names_beside(votes, slice(-1)), r"(.+?)\s+[0-9]+")
+    _refuse_number_at_an_end(votes, names, later, rf"{_AMOUNT}\s+(.+)")
+    earlier = _names_beside(votes, slice(-1))
+    _refuse_number_at_an_end(votes, names, earlier, rf"(.+?)\s+{_AMOUNT}")
     arrows = "->" in text
     for name in _unquoted(votes):
         ballot = votes.first_ballot(name)

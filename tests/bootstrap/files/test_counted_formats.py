@@ -47,6 +47,8 @@ def test_a_counted_file_is_read_whatever_it_is_called(suffix, rows, ballots):
         ("f.txt", "9 a > b / 4 b > a", "write a count on every line"),
         ("f.txt", "9 a > b / 4 a > c", "write a count on every line"),
         ("f.txt", "a > b > c 9 / b > a > c 4", "write a count on every line"),
+        ("f.txt", "60% a > b / 40% b > a", "write a count on every line"),
+        ("f.txt", "a > b > c (12 votes) / b > a > c (3 votes)", "write a count on every line"),
         ("f.txt", "ann: a, b, c / bob: b, a, c / cy: a, c, b", "and then a first choice"),
         ("f.txt", "9 a, b, c / 4 b, a, c / 2 a, c, b", "and then a first choice"),
         ("f.txt", "{a, b} > c / c > a", 'put "=" between items that tie'),
@@ -74,6 +76,7 @@ def test_what_is_not_read_is_refused_by_name(name, rows, message):
         '"9:a" > "4:b" / "4:b"',
         "Room 1 > Hall / Room 2 > Hall",
         "2.4 GHz > 5 GHz / 5 GHz",
+        "5 GHz = 6 GHz = 60 GHz / 6 GHz",
     ],
 )
 def test_a_name_may_look_like_a_count(rows):

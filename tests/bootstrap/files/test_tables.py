@@ -158,6 +158,8 @@ def test_the_ranking_is_found_among_other_columns(name):
         ("1,2,3 / 3,1,2 / 2,1,3", {"layout": "choices"}, "1 > 2 > 3 / 3 > 1 > 2 / 2 > 1 > 3"),
         ("v,1,2,3 / x,3,1,2 / y,2,1,3", {"layout": "ranks"}, "2 > 3 > 1 / 2 > 1 > 3"),
         ("p,q,r / x,b,a / y,a,b", {"columns": "r,q"}, "a > b / b > a"),
+        ("id,Yes,No / 1,2,1", {}, "No > Yes"),
+        ("Eka,Toka / 9:00,10:00 / 10:00,9:00", {}, '"9:00" > "10:00" / "10:00" > "9:00"'),
         ("Time,a,b / 3,1,2 / 3,2,1", {"columns": "1-3"}, "a > b > Time / b > a > Time"),
         ("name,a,b / x,1,2 / x,2,1", {"voter_column": "none"}, "a > b / b > a"),
         ("weight,a,b / 70,1,2 / 81,2,1", {"count_column": "none"}, "a > b / b > a"),
@@ -227,6 +229,8 @@ def test_measurements_and_options(rows, options, ballots):
         ("Nimi,Kaupunki,Työ / x,Oulu,kokki / y,Pori,pappi / z,Kemi,seppä", {}, "no name is on two"),
         ("a,b,c / High,Low,Medium / Low,High,Medium", {}, "answers or grades"),
         ("V [a],V [b] / Paras,Huonoin / Huonoin,Paras", {}, "answers or grades"),
+        ("a,b,c / Love it,Meh,Hate it / Meh,Love it,Hate it", {}, "answers or grades"),
+        ("host,Price,Quality,Time / x,31,65,57 / y,14,26,37", {}, '"Time" may be an item'),
         ("Q1,Q2,Q3 / p,p,q / q,p,q / p,q,q", {}, "answers or grades"),
         (
             f"{FORMS},Days / 1,{T1},anonymous,,,Mon;Tue; / 2,{T2},anonymous,,,Tue;",
@@ -255,6 +259,14 @@ def test_the_summary_says_what_was_left_out():
         'Read f.csv as a column for each choice: 2 voters, 2 items ("a", "b"); left out the column '
         '"Why?"; "c" (dropped); "overvote" (blanks); the repeats on 1 line; 1 empty ballot.'
     )
+
+
+def test_a_word_that_may_mark_a_blank_is_pointed_out():
+    rows = "first,second,third / a,b,None / b,a,(none) / a,Exhausted,"
+    profile = read("f.csv", rows)
+    assert profile.items == ("a", "b", "None")
+    assert 'line 2: "None" counts as an item' in profile.notes[0]
+    assert not read("f.csv", rows, drop=("None",)).notes
 
 
 def test_a_listed_item_may_be_spelt_like_a_blank():

@@ -116,19 +116,22 @@ def _with_auxiliary_items(
     table: Table, columns: Sequence[Column], plain: list[Column]
 ) -> list[Column]:
     """An item may be called "Time" or "Weight". It is if the others' ranks leave room for it."""
-    doubtful = [column for column in columns if column.is_auxiliary and column.is_numeric]
+    ids = [c for c in columns[:1] if headings.voter_priority(c.heading) is not None and c.counts_up]
+    doubtful = [c for c in columns if c.is_auxiliary and c.is_numeric and c not in ids]
     behind = [column for column in doubtful if column.number > plain[0].number]
     if doubtful and not is_ranking(sampled(plain)).all():
         for extra in (doubtful, behind, *([column] for column in doubtful)):
             if is_ranking(sampled([*plain, *extra])).all():
                 return [column for column in columns if column in plain or column in extra]
+    largest = np.nanmax(sampled(plain), initial=0)
     for column in behind:
         own = sampled([column])
         least = np.nanmin(own, initial=np.inf)
         # An item that everyone puts last leaves no gap in the others' ranks.
         fits = np.nanmax(own, initial=0) <= len(plain) + len(behind) and not column.counts_up
         counts = headings.is_count(column.heading) and least <= len(plain)
-        if column.number < plain[-1].number or (fits and not counts):
+        like_scores = headings.is_remark(column.heading) and len(plain) < least <= largest
+        if column.number < plain[-1].number or (fits and not counts) or like_scores:
             raise _doubt(table, column, plain)
     return plain
 

@@ -29,7 +29,8 @@ _GRADE = re.compile(
     r"(very |strongly |somewhat |not |most |least )?(best|worst|good|bad|poor|fair|ok|okay|great"
     r"|excellent|high|low|medium|middle|top|bottom|last|agree|disagree|neutral|important|preferred"
     r"|satisfied|yes|no|maybe|true|false|ja|nein|oui|non|sí|gut|mittel|schlecht|hoch|niedrig"
-    r"|up|down|one|two|three|four|five|i{1,3}|iv|[\W\d]+|[<>~≈] ?[0-9].*)"
+    r"|(love|like|dislike|hate)( it)?|meh"
+    r"|up|down|one|two|three|four|five|i{1,3}|iv|(?![0-9]+:[0-9]{2})[\W\d]+|[<>~≈] ?[0-9].*)"
 )
 # With fewer rows than this, voters may agree by chance on which columns an item goes in.
 _ROWS_TO_MIX = 10
