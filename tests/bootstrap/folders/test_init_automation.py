@@ -78,7 +78,8 @@ def test_an_update_keeps_the_fleets_settings_and_each_hosts_own(init):
     init("--update", "--hold=7", "--smooth=", hosts="dock.lan\nroof.lan\nshed.lan\n")
     hosts = [settings_of(host) for host in ("dock", "roof", "shed")]
     assert [each.hold for each in hosts] == [9, 7, 7]
-    assert {(each.probe, each.smooth) for each in hosts} == {("/etc/rankmesh/scripts/http-time", 1)}
+    assert {each.probe for each in hosts} == {"/etc/rankmesh/scripts/http-time"}
+    assert {each.smooth for each in hosts} == {None}
     assert {path.read_text() for path in Path().glob("site/hosts/*/*/act.sh")} == {"#!/bin/sh\n"}
 
 
