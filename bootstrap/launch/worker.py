@@ -21,13 +21,16 @@ from node.topology import load_topology
 
 # Hundreds of calls in flight outlive the default threshold, and would be walked many times.
 GC_THRESHOLD = 50_000
-_STAGGER_SECONDS = 0.005
+# Thousands of new connections in one turn of the loop would outlast the servers' patience, be
+# refused, and all come back together.
+_CALLS_IN_FLIGHT = 400
 
 
 async def host(nodes: list[Settings]) -> None:
     # One copy for all: a parse for each node would grow with the square of the cluster.
     topology = load_topology(nodes[0].topology)
-    daemons = [Daemon(settings, topology) for settings in nodes]
+    turns = asyncio.Semaphore(_CALLS_IN_FLIGHT)
+    daemons = [Daemon(settings, topology, turns) for settings in nodes]
     for daemon in daemons:
         await daemon.listen()
         os.write(sys.stdout.fileno(), b".")
@@ -37,9 +40,6 @@ async def host(nodes: list[Settings]) -> None:
     await asyncio.to_thread(os.read, sys.stdin.fileno(), 1)
     for daemon in daemons:
         daemon.begin_gossip()
-        # A node greets all its neighbours at once. Thousands of new connections in one turn of
-        # the loop would outlast the servers' patience, be refused, and all come back together.
-        await asyncio.sleep(_STAGGER_SECONDS)
     stopping = asyncio.Event()
     if nodes[0].probe or nodes[0].on_change:
         # A command has a session of its own, so only its node can end it.

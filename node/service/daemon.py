@@ -34,8 +34,17 @@ _LAST_WRITE_SECONDS = 2.0
 
 
 class Daemon:
-    def __init__(self, settings: Settings, topology: Topology | None = None) -> None:
-        """Read and check every file. Raises InputError, and touches no socket."""
+    def __init__(
+        self,
+        settings: Settings,
+        topology: Topology | None = None,
+        turns: asyncio.Semaphore | None = None,
+    ) -> None:
+        """Read and check every file. Raises InputError, and touches no socket.
+
+        Daemons that share `turns` have only that many calls in flight among them.
+        """
+        self._turns = turns
         topology = topology or load_topology(settings.topology)
         settings = settings.model_copy(update={"id": topology.check_id(settings.id)})
         self.settings = settings
@@ -87,7 +96,9 @@ class Daemon:
     def begin_gossip(self) -> None:
         settings = self.settings
         self.driver.call_through(
-            Peers(settings.id, self._configuration, settings.timeout, _KEEP_ALIVE_SECONDS)
+            Peers(
+                settings.id, self._configuration, settings.timeout, _KEEP_ALIVE_SECONDS, self._turns
+            )
         )
         self._jobs.start()
 

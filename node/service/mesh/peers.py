@@ -49,11 +49,20 @@ class _Peer:
 
 
 class Peers:
-    """The neighbours under one configuration. A reload makes a new one, with new connections."""
+    """The neighbours under one configuration. A reload makes a new one, with new connections.
+
+    A call waits for one of the `turns`, if there are any, before its time starts to run.
+    """
 
     def __init__(
-        self, node: str, configuration: Configuration, timeout: float, keep_alive: float
+        self,
+        node: str,
+        configuration: Configuration,
+        timeout: float,
+        keep_alive: float,
+        turns: asyncio.Semaphore | None = None,
     ) -> None:
+        self._turn = turns or contextlib.nullcontext()
         topology, tls = configuration.topology, configuration.tls
         self._keyed = bool(configuration.keys)
         self._tls = tls is not None
@@ -92,7 +101,8 @@ class Peers:
         if peer is None:
             raise CallFailed("unreachable", "no longer a neighbour")
         try:
-            return await self._post(peer, body)
+            async with self._turn:
+                return await self._post(peer, body)
         except (CallFailed, Rejection, aiohttp.ClientError, OSError, UnicodeError) as error:
             self.hang_up(neighbor)
             raise self._explain(error, peer.url) from None

@@ -80,13 +80,32 @@ async def test_a_year_of_hanging_look_ups_takes_few_threads(name_server, monkeyp
 
 
 @contextlib.asynccontextmanager
-async def peers_of(cluster, node, timeout):
-    settings = Settings(**cluster.settings(node))
-    peers = Peers(node, load_configuration(settings, load_topology(cluster.path)), timeout, 60)
+async def peers_of(cluster, node, timeout, turns=None):
+    configuration = load_configuration(
+        Settings(**cluster.settings(node)), load_topology(cluster.path)
+    )
+    peers = Peers(node, configuration, timeout, 60, turns)
     try:
         yield peers
     finally:
         await peers.close()
+
+
+async def test_a_call_waits_for_its_turn_and_a_failed_one_gives_it_up(daemons):
+    cluster = await daemons({"a": "x", "b": "y"})
+    await cluster.start("b", calling=False)
+    ended = []
+
+    async def call(peers, neighbor):
+        with pytest.raises(CallFailed) as failure:
+            await peers.call(neighbor, b"")
+        ended.append(failure.value.outcome)
+
+    turns = asyncio.Semaphore(1)
+    with socket.create_server(("127.0.0.1", cluster.ports["a"])):
+        async with peers_of(cluster, "b", 0.3, turns) as b, peers_of(cluster, "a", 20, turns) as a:
+            await asyncio.gather(call(b, "a"), call(a, "b"))
+    assert ended == ["timeout", "refused"]
 
 
 @pytest.mark.parametrize("size", [2000, 2**24], ids=["in the kernel", "in the process"])
