@@ -31,6 +31,17 @@ class TomlFile:
     def error(self, path: KeyPath, cause: str) -> InputError:
         return error_at(self.source, self.line_of(path), cause)
 
+    def check_version(self, newest: int) -> None:
+        version = self.values.get("version", newest)
+        if type(version) is not int or version < 1:
+            raise self.error(("version",), f"version must be a whole number, such as {newest}")
+        if version > newest:
+            cause = (
+                f"the file is in format version {version}, and this rankmesh reads up to "
+                f"version {newest}; upgrade rankmesh on this host"
+            )
+            raise self.error(("version",), cause)
+
     def line_of(self, path: KeyPath) -> int | None:
         """The line of a key, of an array's element, or of a table's header."""
         keys = tuple(step for step in path if isinstance(step, str))

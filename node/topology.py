@@ -62,7 +62,7 @@ def load_topology(path: str | PathLike[str]) -> Topology:
 
 def parse_topology(text: str, source: str) -> Topology:
     file = TomlFile(text, source)
-    _check_version(file)
+    file.check_version(FORMAT_VERSION)
     _check_keys(file, (), file.values, _KEYS)
     nodes = _nodes(file)
     election = _election(file)
@@ -73,18 +73,6 @@ def parse_topology(text: str, source: str) -> Topology:
     _check_connected(file, nodes, neighbors)
     plan = Plan(election, neighbors, algorithm, stop_at, _tuning(file))
     return Topology(plan, urls, source, _retired(file, election.items))
-
-
-def _check_version(file: TomlFile) -> None:
-    version = file.values.get("version", FORMAT_VERSION)
-    if type(version) is not int or version < 1:
-        raise file.error(("version",), f"version must be a whole number, such as {FORMAT_VERSION}")
-    if version > FORMAT_VERSION:
-        cause = (
-            f"the file is in format version {version}, and this rankmesh reads up to "
-            f"version {FORMAT_VERSION}; upgrade rankmesh on this host"
-        )
-        raise file.error(("version",), cause)
 
 
 def _check_keys(file: TomlFile, path: KeyPath, table: Any, known: Sequence[str]) -> None:

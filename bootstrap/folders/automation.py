@@ -79,8 +79,7 @@ def read_automation(directory: Path) -> Automation:
     if not path.exists():
         return NO_AUTOMATION
     file = TomlFile(read_text(path), str(path))
-    if file.values.get("version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise file.error(("version",), f"this rankmesh reads version {FORMAT_VERSION}; upgrade it")
+    file.check_version(FORMAT_VERSION)
     values = {}
     for key, value in file.values.items():
         if key not in ("version", *KEYS):

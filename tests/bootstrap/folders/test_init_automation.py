@@ -164,7 +164,8 @@ def test_version_1_of_the_settings_however_it_was_saved(save, form):
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("version = 2", "line 1: this rankmesh reads version 1"),
+        ("version = 2", "line 1: the file is in format version 2"),
+        ('version = "1"', "line 1: version must be a whole number"),
         ('\nmargn = "3"', 'line 2: unknown key "margn"; did you mean "margin"?'),
         ("hold = -1", 'automation.toml: --hold is "-1"'),
     ],
