@@ -1,29 +1,17 @@
 """A running cluster moves from the first release to this one, a node at a time."""
 
-import shutil
 import signal
-import subprocess
 from itertools import cycle
 
 import pytest
 
 from tests.cluster.fleet import THREE
-from tests.support.launcher import ROOT
-from tests.support.needs import require
-
-FIRST_RELEASE = "945e719"
+from tests.support.releases import unpack_first_release
 
 
 @pytest.fixture(scope="module")
 def first_release(tmp_path_factory):
-    require(shutil.which("git"), "git is not installed")
-    archive = subprocess.run(
-        ["git", "archive", FIRST_RELEASE, "node"], cwd=ROOT, capture_output=True
-    )
-    require(archive.returncode == 0, f"this checkout lacks commit {FIRST_RELEASE}")
-    folder = tmp_path_factory.mktemp("first-release")
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-    return folder
+    return unpack_first_release(tmp_path_factory.mktemp("first-release"), "node")
 
 
 @pytest.mark.parametrize("algorithm", ["pairwise", "accelerated", "synchronous"])

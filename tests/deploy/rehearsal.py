@@ -17,12 +17,14 @@ import tomllib
 
 import pytest
 
+from node import __version__
 from node.ranking.election import Election
 from tests.deploy.images import ROOT, debian_image, run, wheels_for
 from tests.deploy.lan import PACKAGES, Lan
 from tests.deploy.stack import await_central_count
 from tests.deploy.test_mirror_guide import guide
 from tests.support.needs import require
+from tests.support.releases import unpack_first_release
 from tests.support.waiting import wait_until
 
 DELAY_MS, LOSS_PERCENT = 100, 10
@@ -102,6 +104,12 @@ class Operator:
             self.followed.append(block)
         print(f"\n## {heading} ({time.monotonic() - start:.0f} s)\n{printed}")
         return printed
+
+    def describe_cluster(self):
+        for name, language in {"ballots.csv": "csv", "hosts.txt": "text"}.items():
+            (content,) = blocks("2. Describe the cluster", language)
+            self.type(f"printf %s {shlex.quote(content)} > {name}")
+        self.follow("2. Describe the cluster")
 
     def local(self, host, path, *options):
         """Call a node from its own host, so that the checks are not delayed or lost."""
@@ -183,10 +191,7 @@ def test_the_page_leads_to_a_secured_and_monitored_cluster(lan):
     measure_network(lan)
     operator = Operator(lan)
     operator.follow("1. Install the tool")
-    for name, language in {"ballots.csv": "csv", "hosts.txt": "text"}.items():
-        (content,) = blocks("2. Describe the cluster", language)
-        operator.type(f"printf %s {shlex.quote(content)} > {name}")
-    operator.follow("2. Describe the cluster")
+    operator.describe_cluster()
 
     start, ask = blocks("3. Start the hosts")
     operator.type(start)
@@ -232,8 +237,32 @@ def test_the_page_leads_to_a_secured_and_monitored_cluster(lan):
     operator.follow("A second ranking")
     assert {host: operator.pid(host) for host in pids} == pids, "a reload restarted a node"
 
-    assert set(operator.followed) == set(re.findall(r"(?ms)^```sh\n(.*?)^```", PAGE))
+    every_block = set(re.findall(r"(?ms)^```sh\n(.*?)^```", PAGE))
+    assert set(operator.followed) == every_block - set(blocks("Upgrade"))
     print(lan.shell("roof", "journalctl --unit rankmesh --output cat"))
+
+
+@pytest.mark.timeout(1800)
+def test_the_page_upgrades_hosts_that_the_first_release_set_up(engine, tmp_path):
+    def versions():
+        return {json.loads(operator.local(host, "/status"))["version"] for host in BALLOTS}
+
+    with booted(engine, tmp_path, [*BALLOTS]) as lan:
+        unpack_first_release(tmp_path / "given" / "first")
+        operator = Operator(lan)
+        operator.type("mv rankmesh newer && cp -r /given/first rankmesh")
+        operator.follow("1. Install the tool")
+        operator.describe_cluster()
+        operator.type(blocks("3. Start the hosts")[0])
+        operator.await_result()
+        operator.follow("Change a ballot")
+        operator.ballots["dock"] = "ch11 > ch1 > ch6"
+        assert versions() == {"0.1.0"}
+
+        operator.type("rm -r rankmesh && mv newer rankmesh")
+        operator.follow("Upgrade")
+        assert versions() == {__version__}
+        operator.await_result()
 
 
 # Each port's delay is in a file of that name.
