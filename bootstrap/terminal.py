@@ -148,6 +148,8 @@ def _safety(result: Report) -> str:
         return "one changed ballot might alter first place"
     change = "1 ballot changes" if first == 1 else f"{first:,} ballots change"
     rest = f", the whole order if {whole:,} {'does' if whole == 1 else 'do'}" if whole else ""
+    if whole == first:
+        rest = ", and so does the whole order"
     return f"first place holds even if any {change}{rest}"
 
 

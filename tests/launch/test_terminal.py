@@ -75,9 +75,10 @@ def test_ties_share_a_place_and_an_unsettled_ranking_says_why(capsys):
     [
         ((0, 0), "one changed ballot might alter first place"),
         ((0, 4), "first place holds even if any 4 ballots change"),
-        ((1, 1), "first place holds even if any 1 ballot changes, the whole order if 1 does"),
+        ((1, 1), "first place holds even if any 1 ballot changes, and so does the whole order"),
+        ((1, 2), "first place holds even if any 2 ballots change, the whole order if 1 does"),
         # The first release reports only the first figure.
-        ((2,), "first place holds even if any 2 ballots change, the whole order if 2 do"),
+        ((2,), "first place holds even if any 2 ballots change, and so does the whole order"),
     ],
 )
 def test_the_verdict_leads_with_first_place(figures, words):
