@@ -38,8 +38,8 @@ examples:
   rankmesh status my-cluster --watch        a folder from `rankmesh init`, kept up to date
   rankmesh status my-cluster --wait         give nodes that are starting a minute
 
-The exit status is 0 if every node answers, is counted and has a proven result, and 1 if not.
-Nodes that have settled must agree. Those that are counting newer votes may be a count apart.
+The exit status is 0 if every node answers, has settled and agrees, and 1 if not. With --wait or
+--stale-after, a node that is counting newer votes passes too, if it has a recent proven result.
 """
 
 HEADERS = ("Node", "State", "Voters", "Links up", "Notes")
@@ -82,9 +82,8 @@ def register(subparsers: Subparsers) -> None:
     parser.add_argument(
         "--stale-after",
         type=seconds,
-        default=STALE_SECONDS,
         metavar="SECONDS",
-        help="how long counting newer votes may take (default: %(default)g)",
+        help=f"let a node be counting newer votes for this long (with --wait: {STALE_SECONDS:g})",
     )
     add_ca_file(parser)
 
@@ -109,7 +108,9 @@ async def _report(arguments: argparse.Namespace) -> int:
                     show(survey)
                     if not arguments.watch:
                         break
-    return 0 if survey.healthy else 1
+    if survey.healthy and not survey.passes and not arguments.json:
+        note("Not every node has settled. To let a busy cluster pass, give --wait.")
+    return 0 if survey.passes else 1
 
 
 def _topology_file(target: str) -> Path | None:
@@ -162,9 +163,10 @@ async def _surveys(arguments: argparse.Namespace, deadline: float) -> AsyncGener
             if directory:
                 rules = directory.rules
                 chosen = [served_rule(arguments.rule, rules)] if arguments.rule else rules
-                yield await take_survey(
-                    client, replace(directory, rules=chosen), arguments.stale_after
+                survey = await take_survey(
+                    client, replace(directory, rules=chosen), arguments.stale_after or STALE_SECONDS
                 )
+                yield replace(survey, may_be_busy=bool(arguments.wait or arguments.stale_after))
             # A large cluster is left alone for at least as long as it took to ask.
             await asyncio.sleep(max(_WATCH_SECONDS, time.monotonic() - started))
 

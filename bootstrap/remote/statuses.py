@@ -94,6 +94,8 @@ class Survey:
     changing: bool = False
     # Nodes whose URLs work only inside the cluster's own network.
     not_asked: tuple[str, ...] = ()
+    # Whether a healthy cluster passes while it counts newer votes.
+    may_be_busy: bool = False
 
     @property
     def reached(self) -> list[Sighting]:
@@ -152,6 +154,15 @@ class Survey:
             return False
         return not (self.unreachable or self.unsettled or self.dissenters or self.missing)
 
+    @property
+    def busy(self) -> bool:
+        return bool(self.counting) or self.changing
+
+    @property
+    def passes(self) -> bool:
+        """Scripts rely on a plain `status` to pass only once every node has settled."""
+        return self.healthy and (self.may_be_busy or not self.busy)
+
     def summary(self) -> str:
         if not self.reached:
             return f"No answer from any of the {plural(len(self.nodes), 'node')}."
@@ -170,7 +181,7 @@ class Survey:
         total = len(self.nodes)
         if self.not_asked:
             return f"All {total + len(self.not_asked):,} nodes take part."
-        if self.counting or self.changing:
+        if self.busy:
             who = f"All {total:,} nodes hold" if total > 1 else "The node holds"
             return f"{who} a recent proven result, and newer votes are being counted."
         return f"All {total:,} nodes have settled and agree." if total > 1 else "Settled."
@@ -188,8 +199,7 @@ class Survey:
             if names:
                 sentences.append(f"{label}: {some_of(names)}.")
         if reached > 1 and not (self.unsettled or self.dissenters):
-            busy = self.counting or self.changing
-            state = "are counting newer votes" if busy else "have settled and agree"
+            state = "are counting newer votes" if self.busy else "have settled and agree"
             sentences.append(f"The rest {state}.")
         return sentences
 
@@ -210,10 +220,11 @@ class Survey:
 
     def as_json(self) -> Json:
         answered = bool(self.reached)
+        tiers = [[each["tiers"] for each in node.rankings.values()] for node in self.reached]
         return {
-            "healthy": self.healthy,
+            "healthy": self.passes,
             "settled": answered and not (self.unsettled or self.counting),
-            "agree": answered and not self.dissenters,
+            "agree": answered and all(each == tiers[0] for each in tiers),
             "unreachable": self.unreachable,
             "counting": self.counting,
             "missing": self.missing,

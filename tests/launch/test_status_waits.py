@@ -70,15 +70,23 @@ def test_a_fleet_that_never_stops_voting_is_healthy(tmp_path, cli, algorithm):
 
         def look(*options):
             status, out, _ = cli("status", cluster.path, "--timeout=30", *options)
-            assert options or status == 0, out
             return status, out
+
+        def passes_only_when_settled():
+            status, out = look("--json")
+            survey = json.loads(out)
+            assert survey["healthy"] == (status == 0)
+            assert status == 1 or (survey["settled"] and survey["agree"])
+            return survey["counting"]
 
         voter = threading.Thread(target=keep_voting)
         voter.start()
         try:
             wait_until(lambda: "newer votes are being counted" in look()[1], "a busy moment")
-            for _ in range(10):
-                look()
+            wait_until(passes_only_when_settled, "another")
+            for option in ["--wait=0.001", "--stale-after=300"] * 5:
+                status, out = look(option)
+                assert status == 0, out
             wait_until(lambda: look("--stale-after=0.001")[0] == 1, "a stale result")
         finally:
             done.set()
