@@ -63,6 +63,8 @@ def for_hosts(arguments: argparse.Namespace) -> None:
     elif arguments.name and not arguments.base_port:
         note("Each ranking on a host needs a port of its own, which --base-port gives.")
     notes.scripts(directory, stored, automation)
+    if automation.values.keys() >= {"hold", "as_root"}:
+        note("Warning: --hold delays only --on-change. --as-root runs for each proven winner.")
     if arguments.result_file:
         notes.result_file(automation)
     silent = [name for name in topology.urls if name not in ballots and name not in kept]

@@ -107,6 +107,10 @@ def test_a_redirection_gets_a_warning(init):
     assert "no shell runs --as-root" in init("--items=a,b", "--as-root=./act.sh > log").stderr
 
 
+def test_a_hold_that_root_would_not_keep_gets_a_warning(init):
+    assert "--hold delays only" in init("--items=a,b", "--as-root=./act.sh", "--hold=5").stderr
+
+
 def test_a_result_file_outside_the_sandbox_is_explained(init):
     assert "ReadWritePaths=/srv/www" in init("--items=a,b", "--result-file=/srv/www/r.json").stderr
 
