@@ -1,6 +1,7 @@
 """Which clusters `rankmesh status` calls healthy, given what each node answers."""
 
 import itertools
+from dataclasses import replace
 
 import pytest
 
@@ -61,13 +62,16 @@ async def test_a_node_that_stays_on_another_ranking_is_named(survey):
 async def test_settled_nodes_that_are_a_tally_apart_do_not_disagree(survey):
     flipping = [settled("xy"), settled("yx")]
     found = await survey(flipping[::-1], flipping, flipping)
-    assert found.healthy and found.as_json()["agree"]
+    assert found.healthy and not found.dissenters
+    assert not found.passes
+    assert replace(found, may_be_busy=True).passes
 
 
-async def test_counting_nodes_are_healthy_but_not_settled(survey):
+@pytest.mark.parametrize("may_be_busy", [False, True])
+async def test_counting_nodes_pass_only_where_a_busy_cluster_may(survey, may_be_busy):
     found = await survey(counting("yx"), counting("xy"), counting("xy"))
-    fields = found.as_json()
-    assert (fields["healthy"], fields["agree"], fields["settled"]) == (True, True, False)
+    fields = replace(found, may_be_busy=may_be_busy).as_json()
+    assert (fields["healthy"], fields["agree"], fields["settled"]) == (may_be_busy, False, False)
     assert (fields["counting"], fields["nodes"]["a"]["state"]) == (["a", "b", "c"], "converging")
     assert fields["rankings"]["borda"]["last_settled"]["tiers"] == [["x"], ["y"]]
     assert found.summary().endswith("newer votes are being counted.")
