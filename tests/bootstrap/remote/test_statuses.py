@@ -63,6 +63,7 @@ async def test_settled_nodes_that_are_a_tally_apart_do_not_disagree(survey):
     flipping = [settled("xy"), settled("yx")]
     found = await survey(flipping[::-1], flipping, flipping)
     assert found.healthy and not found.dissenters
+    assert not found.as_json()["agree"]
     assert not found.passes
     assert replace(found, may_be_busy=True).passes
 
