@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from node.errors import InputError
-from node.gossip.spectrum import Tuning
+from node.gossip.plan.spectrum import Tuning
 from node.topology import load_topology, parse_topology
 from tests.support.fuzzing import ROUNDS, survivors
 from tests.support.saving import SAVED_AS

@@ -48,7 +48,7 @@ def register(subparsers: Subparsers) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from bootstrap.planning.checks import inspect_topology
     from bootstrap.planning.mixing import mixing_time
-    from node.gossip.spectrum import Spectrum
+    from node.gossip.plan.spectrum import Spectrum
     from node.ranking.catalog import MEDIAN_RULE
     from node.topology import load_topology
 

@@ -9,7 +9,7 @@ from typing import Any
 import networkx as nx
 
 from node.address import parse_url
-from node.gossip.spectrum import Spectrum
+from node.gossip.plan.spectrum import Spectrum
 from node.gossip.wire import typical_exchange_bytes
 from node.ranking.catalog import MEDIAN_RULE
 from node.topology import Topology

@@ -8,7 +8,7 @@ import tomli_w
 from bootstrap.planning.graphs import make_graph
 from node.errors import InputError
 from node.gossip.plan import MAX_DEGREE
-from node.gossip.spectrum import Spectrum
+from node.gossip.plan.spectrum import Spectrum
 from node.ranking.catalog import MEDIAN_RULE
 from node.ranking.election import Election, resolve_rules
 from node.topology import FORMAT_VERSION

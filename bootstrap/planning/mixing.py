@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from node.gossip.spectrum import Spectrum
+from node.gossip.plan.spectrum import Spectrum
 from node.ranking.ballot import Ballot
 from node.ranking.catalog import make_rule
 from node.ranking.election import Election

@@ -20,10 +20,10 @@ from typing import Any, NamedTuple
 
 from lab.sim.referee import Violation
 from node.gossip import wire
-from node.gossip.archive import Archive
+from node.gossip.links.pacer import Pacer
 from node.gossip.member import Call, Member
-from node.gossip.pacer import Pacer
 from node.gossip.plan import Plan, Timing
+from node.gossip.results.archive import Archive
 from node.ranking.ballot import Ballot
 
 GRAPHS = {

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from lab.sim.explore import GRAPHS, NAMES, Budget, Explorer, Notes, Process
 from lab.sim.referee import insist
-from node.gossip.audits import Audits
+from node.gossip.counting.audits import Audits
 from node.gossip.member import Member
 from node.gossip.plan import Plan
 from node.ranking.ballot import Ballot

@@ -11,9 +11,9 @@ from functools import cache
 
 from lab.sim.explore import GRAPHS, NAMES, Budget, Explorer, Notes, Process, State
 from lab.sim.referee import insist
+from node.gossip.counting.tree import Tree
 from node.gossip.member import Member
 from node.gossip.plan import Plan
-from node.gossip.tree import Tree
 from node.ranking.election import Election
 
 _FIRST_ITEMS = "abcb"  # whose each item is; the rest are b's later ballots

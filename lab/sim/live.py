@@ -7,9 +7,9 @@ from random import Random
 
 from lab.sim.network import Network, Weather
 from lab.sim.referee import Referee
-from node.gossip.archive import Count
 from node.gossip.member import Member
 from node.gossip.plan import Plan, Timing
+from node.gossip.results.archive import Count
 from node.ranking.ballot import Ballot
 
 ROUND_TRIP = 0.08

@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from node.gossip.archive import Count, Ticket
-from node.gossip.audit import Audit
-from node.gossip.audits import Audits
+from node.gossip.counting.audits import Audits
+from node.gossip.counting.snapshot import Audit
+from node.gossip.counting.tree import Tree
 from node.gossip.member import Member
 from node.gossip.plan import Plan
-from node.gossip.rollcall import EpochId
-from node.gossip.standing import Standing
-from node.gossip.tree import Tree
+from node.gossip.results.archive import Count, Ticket
+from node.gossip.results.roster import EpochId
+from node.gossip.results.standing import Standing
 from node.ranking.ballot import Ballot
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from bootstrap.planning.graphs import make_graph
 from lab.sim.network import Network, Weather, fit
-from node.gossip.archive import Count
 from node.gossip.member import Member
 from node.gossip.plan import Plan, Timing, Vector
-from node.gossip.spectrum import Spectrum
+from node.gossip.plan.spectrum import Spectrum
+from node.gossip.results.archive import Count
 from node.ranking.ballot import Ballot
 from node.ranking.election import Election
 

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 from random import Random
 
 from node.gossip import wire
-from node.gossip.archive import Archive, Count
-from node.gossip.audits import Audits
-from node.gossip.averager import Averager
+from node.gossip.averaging.averager import Averager
+from node.gossip.averaging.ledger import Ledger
+from node.gossip.counting.audits import Audits
+from node.gossip.counting.proof import Context, Proof
+from node.gossip.counting.tree import Tree
 from node.gossip.events import Event
-from node.gossip.ledger import Ledger
-from node.gossip.link import Cause, Link, NeighborStatus, State
-from node.gossip.neighborhood import Neighborhood
-from node.gossip.pacer import Pacer
+from node.gossip.links.link import Cause, Link, NeighborStatus, State
+from node.gossip.links.neighborhood import Neighborhood
+from node.gossip.links.pacer import Pacer
 from node.gossip.plan import Plan, Timing
-from node.gossip.proof import Context, Proof
-from node.gossip.standing import Standing
-from node.gossip.tree import Tree
+from node.gossip.results.archive import Archive, Count
+from node.gossip.results.standing import Standing
 from node.gossip.wire import AVERAGED, BUSY, HELLO, NEWS, Message, Refused
 from node.ranking.ballot import Ballot
 

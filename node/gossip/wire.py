@@ -25,6 +25,10 @@ NUMBER_BITS = 62
 # Kinds of message. A hello carries the session numbers alone; the last two are replies.
 HELLO, NEWS, BUSY, AVERAGED = range(4)
 
+# Names one record of a link: a counter and its writer's boot id (ledger.py).
+Stamp = tuple[int, int]
+NO_STAMP: Stamp = (0, 0)
+
 
 class Refused(Exception):
     """A peer's message was turned away and changed nothing."""
@@ -98,7 +102,7 @@ class Message:
     seen_epoch: int = 0  # the newest proven result that the sender has seen
     seen_number: int = 0
     hold: int = 0  # why the sender holds this link out (link.py)
-    trial: int = 0  # pad the reply (trial.py)
+    trial: int = 0  # pad the reply (size_trials.py)
     padding: bytes | None = None
     earlier: Earlier | None = None
     sums: Sums | None = None

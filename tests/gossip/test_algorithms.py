@@ -5,9 +5,9 @@ import pytest
 
 from lab.sim.faults import random_ballot
 from lab.sim.network import Weather
-from node.gossip.median import TOLERANCE
+from node.gossip.averaging.median import TOLERANCE
 from node.gossip.plan import ALGORITHMS, Timing
-from node.gossip.spectrum import Spectrum
+from node.gossip.plan.spectrum import Spectrum
 from tests.support.simulated import ITEMS, Story, complete, plan_for, ring
 
 LOLLIPOP = {"a": "bc", "b": "c", "c": "d", "d": "e", "e": "f", "f": ""}

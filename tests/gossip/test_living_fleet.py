@@ -5,7 +5,7 @@ import pytest
 from lab.sim.faults import random_ballot
 from lab.sim.network import Weather
 from node.gossip.plan import ALGORITHMS, Plan, Timing
-from node.gossip.standing import proven_report
+from node.gossip.results.standing import proven_report
 from node.ranking.election import Election
 from tests.support.simulated import Story, complete, plan_for, ring
 

@@ -6,9 +6,9 @@ import pytest
 from lab.sim.faults import random_ballot
 from lab.sim.network import Weather
 from node.errors import InputError
-from node.gossip.backbone import uplinks
 from node.gossip.plan import Timing
-from node.gossip.spectrum import symmetric
+from node.gossip.plan.backbone import uplinks
+from node.gossip.plan.spectrum import symmetric
 from node.ranking.election import resolve_rules
 from tests.support.simulated import Story, complete, plan_for, ring
 

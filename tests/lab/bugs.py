@@ -1,15 +1,16 @@
 """Bugs that the fault tests must catch: a class, its method, the right code and the wrong."""
 
-from node.gossip.archive import Archive
-from node.gossip.audit import Audit
-from node.gossip.audits import Audits
-from node.gossip.damper import Damper
+from node.gossip.counting.audits import Audits
+from node.gossip.counting.proof import Proof
+from node.gossip.counting.rollcall import RollCall
+from node.gossip.counting.snapshot import Audit
+from node.gossip.counting.tree import Tree
+from node.gossip.links.flapping import Damper
+from node.gossip.links.neighborhood import Neighborhood
+from node.gossip.links.size_trials import Trials
 from node.gossip.member import Member
-from node.gossip.neighborhood import Neighborhood
-from node.gossip.proof import Proof
-from node.gossip.rollcall import RollCall, Roster
-from node.gossip.tree import Tree
-from node.gossip.trial import Trials
+from node.gossip.results.archive import Archive
+from node.gossip.results.roster import Roster
 
 BUGS = {
     "each end audits its own record": (Audit, "agree", "stamp != ours.stamp", "False"),

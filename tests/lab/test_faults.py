@@ -13,7 +13,7 @@ from lab.sim.explore_tree import TreeExplorer
 from lab.sim.faults import Fleet
 from lab.sim.referee import Violation
 from lab.sim.schedule import Schedule, play_all
-from node.gossip.audits import Audits
+from node.gossip.counting.audits import Audits
 from tests.lab.bugs import BUGS
 from tests.support.planting import plant
 

@@ -13,7 +13,7 @@ from bootstrap.planning.graphs import make_graph
 from lab.paper import kernels, theorems
 from lab.paper.ballots import identity, mallows
 from lab.paper.networks import KINDS, Network
-from node.gossip.spectrum import Spectrum
+from node.gossip.plan.spectrum import Spectrum
 
 
 def inversions(one, other):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from node.gossip.plan import Plan
-from node.gossip.standing import Standing
+from node.gossip.results.standing import Standing
 from node.service.mesh.rankings import Reports
 
 MOST_AUDITS = 100

@@ -13,9 +13,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from node.gossip.archive import Count
 from node.gossip.member import Member
-from node.gossip.standing import Standing, is_done, last_settled, proven_report
+from node.gossip.results.archive import Count
+from node.gossip.results.standing import Standing, is_done, last_settled, proven_report
 from node.ranking.names import did_you_mean
 from node.service.http.responses import Rejection, encode
 from node.service.threads import in_thread

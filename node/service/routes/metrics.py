@@ -17,7 +17,7 @@ from prometheus_client.core import (
 )
 
 from node import __version__
-from node.gossip.standing import is_done
+from node.gossip.results.standing import is_done
 from node.service.counters import Counters, Histogram, Runs
 from node.service.http.responses import Rejection
 from node.service.mesh.driver import Driver

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from bootstrap.planning import design
-from node.gossip.spectrum import Spectrum
+from node.gossip.plan.spectrum import Spectrum
 from node.service.keys import read_secrets
 from node.textfile import read_ballot_file
 from node.topology import load_topology

@@ -14,12 +14,13 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from random import Random
 
-from node.gossip.archive import Archive, Count
-from node.gossip.audit import Result
-from node.gossip.averager import Averager
+from node.gossip.averaging.averager import Averager
+from node.gossip.counting.rollcall import CountedTwice, RollCall
 from node.gossip.events import Event
 from node.gossip.plan import Plan, Timing, Vector
-from node.gossip.rollcall import CountedTwice, EpochId, RollCall, Roster, unpack_bits
+from node.gossip.results.archive import Archive, Count
+from node.gossip.results.result import Result
+from node.gossip.results.roster import EpochId, Roster, unpack_bits
 from node.gossip.wire import NUMBER_BITS, Message
 from node.ranking.ballot import Ballot
 

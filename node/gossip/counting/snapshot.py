@@ -12,18 +12,13 @@ A box is one array, the lower bounds followed by the negated upper bounds, so th
 merge by a single minimum. They are merged up the roll call's tree.
 """
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from node.gossip.ledger import Ledger, Stamp
-from node.gossip.plan import BOX_REACH, MEDIAN_BOX_UNIT, Plan, Vector
-from node.gossip.rollcall import RollCall
-from node.ranking.election import Bounds
-
-Box = NDArray[np.signedinteger[Any]]
+from node.gossip.averaging.ledger import Ledger
+from node.gossip.counting.rollcall import RollCall
+from node.gossip.plan import BOX_REACH, Plan, Vector
+from node.gossip.results.result import Box
+from node.gossip.wire import Stamp
 
 
 class Audit:
@@ -69,25 +64,3 @@ class Audit:
         self._children.clear()
         self.box = box
         return box
-
-
-@dataclass(frozen=True)
-class Result:
-    """What the root makes of a finished audit. Every node gets the same one."""
-
-    number: int
-    box: Box
-    final: bool = False
-
-    def bounds(self, plan: Plan, voters: int) -> Bounds | None:
-        """None if nobody voted, or if the box is empty, which takes a member that lies."""
-        size = plan.election.size
-        wide = self.box.astype(np.int64)
-        low = np.maximum(wide[:size], 0)
-        high = np.minimum(-wide[size : 2 * size], plan.election.largest * voters)
-        return Bounds(low, high, voters) if voters and (low <= high).all() else None
-
-    def medians(self, plan: Plan) -> tuple[NDArray[np.float64], float]:
-        """The middle of the nodes' median estimates, and their widest disagreement."""
-        low, negated = self.box[2 * plan.election.size :].reshape(2, -1) / MEDIAN_BOX_UNIT
-        return (low - negated) / 2, float((-negated - low).max())

@@ -20,36 +20,14 @@ abandoned.
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
-from node.gossip.plan import Plan
-
-EpochId = tuple[int, int]
+from node.gossip.results.roster import EpochId, Roster
 
 
 class CountedTwice(Exception):
     def __init__(self, position: int) -> None:
         super().__init__(position)
         self.position = position
-
-
-class Roster(NamedTuple):
-    missing: int  # bit i is set if the i-th listed node takes no part
-    present: int
-    voters: int
-
-    @classmethod
-    def read(cls, missing: bytes, voters: int, plan: Plan) -> "Roster":
-        bits = unpack_bits(missing)
-        return cls(bits, len(plan.members) - bits.bit_count(), voters)
-
-    def is_majority(self, plan: Plan) -> bool:
-        return 2 * self.present > len(plan.members)
-
-    def absent(self, plan: Plan) -> tuple[str, ...]:
-        if not self.missing:
-            return ()
-        return tuple(name for at, name in enumerate(plan.members) if self.missing >> at & 1)
 
 
 class RollCall:
@@ -76,11 +54,3 @@ class RollCall:
         """At the root, once every link has been heard."""
         everyone = (1 << listed) - 1
         return Roster(everyone ^ self.subtree, self.subtree.bit_count(), self.voters)
-
-
-def pack_bits(bits: int) -> bytes:
-    return bits.to_bytes((bits.bit_length() + 7) // 8, "little")
-
-
-def unpack_bits(data: bytes) -> int:
-    return int.from_bytes(data, "little")

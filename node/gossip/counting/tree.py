@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from node.gossip.audit import Result
+from node.gossip.counting.proof import Context, Phase, Proof
 from node.gossip.plan import Vector
-from node.gossip.proof import Context, Phase, Proof
-from node.gossip.rollcall import EpochId, Roster, pack_bits
+from node.gossip.results.result import Result
+from node.gossip.results.roster import EpochId, Roster, pack_bits
 from node.gossip.wire import Message, Sums
 from node.ranking.ballot import Ballot
 

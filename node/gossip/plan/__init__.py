@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from node.errors import InputError
-from node.gossip.backbone import uplinks
-from node.gossip.spectrum import Spectrum, Tuning, symmetric
+from node.gossip.plan.backbone import uplinks
+from node.gossip.plan.spectrum import Spectrum, Tuning, symmetric
 from node.ranking.ballot import Ballot
 from node.ranking.election import Election
 

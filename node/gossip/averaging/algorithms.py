@@ -5,7 +5,7 @@ from collections.abc import Collection, Container
 import numpy as np
 from numpy.typing import NDArray
 
-from node.gossip.ledger import Ledger
+from node.gossip.averaging.ledger import Ledger
 from node.gossip.plan import BOX_REACH, FLOW_LIMIT, Plan, Vector
 from node.gossip.wire import Message
 

@@ -12,10 +12,11 @@ from collections.abc import Container
 
 import numpy as np
 
-from node.gossip.audit import Audit, Box, Result
-from node.gossip.judge import Judge
-from node.gossip.proof import Context, Phase, Proof
-from node.gossip.rollcall import EpochId, Roster, pack_bits
+from node.gossip.counting.judge import Judge
+from node.gossip.counting.proof import Context, Phase, Proof
+from node.gossip.counting.snapshot import Audit
+from node.gossip.results.result import Box, Result
+from node.gossip.results.roster import EpochId, Roster, pack_bits
 from node.gossip.wire import Message, to_bytes, to_vector
 from node.ranking.ballot import Ballot
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from node.gossip.audit import Box, Result
-from node.gossip.median import has_converged
+from node.gossip.averaging.median import has_converged
 from node.gossip.plan import Plan
+from node.gossip.results.result import Box, Result
 
 # Boxes this much wider than the best, or this many in a row that are hardly better, mean that
 # momentum is doing harm.

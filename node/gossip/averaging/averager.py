@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
-from node.gossip import algorithms
-from node.gossip.ledger import Ledger
-from node.gossip.link import Link
-from node.gossip.median import Median
+from node.gossip.averaging import algorithms
+from node.gossip.averaging.ledger import Ledger
+from node.gossip.averaging.median import Median
+from node.gossip.links.link import Link
 from node.gossip.plan import Plan, Vector
 from node.gossip.wire import Message, to_bytes, to_vector
 from node.ranking.ballot import Ballot

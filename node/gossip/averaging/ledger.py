@@ -20,9 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from node.gossip.plan import FLOW_LIMIT, Vector
-
-Stamp = tuple[int, int]
-NO_STAMP: Stamp = (0, 0)
+from node.gossip.wire import NO_STAMP, Stamp
 
 _HIGHEST = np.array(FLOW_LIMIT, dtype=np.int64)
 _LOWEST = np.array(-FLOW_LIMIT, dtype=np.int64)

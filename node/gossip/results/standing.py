@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from node.gossip.archive import Count
-from node.gossip.audit import Result
+from node.gossip.averaging.median import TOLERANCE, has_converged
 from node.gossip.events import Event
-from node.gossip.median import TOLERANCE, has_converged
 from node.gossip.plan import Plan, Vector
-from node.gossip.rollcall import Roster
+from node.gossip.results.archive import Count
+from node.gossip.results.result import Result
+from node.gossip.results.roster import Roster
 from node.ranking.election import Bounds, Outcome
 
 _ADMM = "footrule-admm"

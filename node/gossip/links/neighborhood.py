@@ -4,17 +4,17 @@
     CONNECTING ─► UP ─► SHAKY ─► FAILING ─► DROPPED, or OVERDUE if that is 0
 
 A sign of life leads from any state to UP, unless an end holds the link out. Then it leads to
-DROPPED. An end does that while the other keeps restarting (damper.py) or the link is stalled
-(trial.py), and says so in its messages, or the other would wait for it.
+DROPPED. An end does that while the other keeps restarting (flapping.py) or the link is stalled
+(size_trials.py), and says so in its messages, or the other would wait for it.
 """
 
 import math
 from collections.abc import Iterable
 
 from node.gossip.events import Event
-from node.gossip.link import HOLDS, Cause, Link, State
+from node.gossip.links.link import HOLDS, Cause, Link, State
+from node.gossip.links.size_trials import Trials
 from node.gossip.plan import Timing
-from node.gossip.trial import Trials
 from node.gossip.wire import Message
 
 # A lost message or two is no change of state. A link is called failing after this long.

@@ -18,10 +18,10 @@ from typing import Any
 
 import numpy as np
 
-from node.gossip.audit import Result
-from node.gossip.link import Link
+from node.gossip.links.link import Link
 from node.gossip.plan import Plan
-from node.gossip.rollcall import EpochId, Roster, pack_bits
+from node.gossip.results.result import Result
+from node.gossip.results.roster import EpochId, Roster, pack_bits
 from node.gossip.wire import Earlier, Message
 
 

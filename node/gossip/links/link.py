@@ -15,10 +15,9 @@ from collections import deque
 from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
 
-from node.gossip.damper import Damper
-from node.gossip.ledger import NO_STAMP, Stamp
-from node.gossip.trial import Trials
-from node.gossip.wire import Message, Refused
+from node.gossip.links.flapping import Damper
+from node.gossip.links.size_trials import Trials
+from node.gossip.wire import NO_STAMP, Message, Refused, Stamp
 
 
 class State(Enum):

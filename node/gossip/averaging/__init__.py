@@ -1,0 +1,1 @@
+"""Pairwise averaging that never loses or doubles a vote."""

@@ -1,0 +1,1 @@
+"""The neighbours: sessions, health, and whom to call when."""
