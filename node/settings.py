@@ -101,6 +101,9 @@ class Settings(BaseSettings):
         le=365 * _DAY,
         description="silence after which a neighbour's link is dropped; 0 is never",
     )
+    key_file: Path | None = Field(
+        default=None, description="this node's private key, from rankmesh keygen"
+    )
     secret_file: Path | None = Field(
         default=None, description="cluster keys, one a line: sign with the first, accept any"
     )

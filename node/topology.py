@@ -2,13 +2,14 @@
 
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
 from node.address import Address, parse_url
 from node.errors import InputError
 from node.gossip.plan import ALGORITHMS, MAX_DEGREE, Plan, Tuning
+from node.identity import parse_public
 from node.ranking.election import Election, resolve_rules
 from node.ranking.names import did_you_mean
 from node.textfile import error_at, read_text
@@ -31,7 +32,7 @@ _KEYS = (
     "tuning",
     "nodes",
 )
-_NODE_KEYS = ("url", "neighbors")
+_NODE_KEYS = ("url", "neighbors", "key")
 _TUNING_RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
     "omega": ("from 1 to 100000", lambda value: 1 <= value <= 100_000),
     "decay": ("above 0 and at most 1", lambda value: 0 < value <= 1),
@@ -46,6 +47,8 @@ class Topology:
     source: str = "the topology"
     retired: tuple[str, ...] = ()
     """Former items. They stay out of the plan, so nodes may differ in them."""
+    keys: dict[str, tuple[bytes, ...]] = field(default_factory=dict)
+    """The public key of each node that has one, or two while it is being replaced."""
 
     def check_id(self, node_id: str) -> str:
         """Return the id as the topology spells it."""
@@ -71,8 +74,9 @@ def parse_topology(text: str, source: str) -> Topology:
     urls = _urls(file, nodes)
     neighbors = _links(file, nodes)
     _check_connected(file, nodes, neighbors)
+    keys = _keys(file, nodes, algorithm)
     plan = Plan(election, neighbors, algorithm, stop_at, _tuning(file))
-    return Topology(plan, urls, source, _retired(file, election.items))
+    return Topology(plan, urls, source, _retired(file, election.items), keys)
 
 
 def _check_keys(file: TomlFile, path: KeyPath, table: Any, known: Sequence[str]) -> None:
@@ -207,6 +211,34 @@ def _urls(file: TomlFile, nodes: Mapping[str, _Entry]) -> dict[str, str]:
         scheme, _, rest = url.partition("://")
         urls[name] = f"{scheme.lower()}://{rest.rstrip('/')}"
     return urls
+
+
+def _keys(
+    file: TomlFile, nodes: Mapping[str, _Entry], algorithm: str
+) -> dict[str, tuple[bytes, ...]]:
+    keys: dict[str, tuple[bytes, ...]] = {}
+    owners: dict[bytes, str] = {}
+    for name, entry in nodes.items():
+        path = (*entry.path, "key")
+        if (value := entry.values.get("key")) is None:
+            if algorithm == "signed":
+                cause = f'the node "{name}" needs a key under algorithm = "signed"'
+                raise file.error(entry.path, f"{cause}; rankmesh keygen makes one")
+            continue
+        texts = value if isinstance(value, list) else [value]
+        if len(texts) not in (1, 2) or not all(isinstance(text, str) for text in texts):
+            cause = "key must be a public key in quotes, or a list of the old and the new one"
+            raise file.error(path, cause)
+        try:
+            keys[name] = tuple(dict.fromkeys(map(parse_public, texts)))
+        except InputError as error:
+            raise file.error(path, f'bad key for the node "{name}": {error}') from None
+        for key in keys[name]:
+            if (owner := owners.setdefault(key, name)) != name:
+                first = file.line_of((*nodes[owner].path, "key"))
+                cause = f'"{name}" has the key of "{owner}" (line {first}); each needs its own'
+                raise file.error(path, cause)
+    return keys
 
 
 def _links(file: TomlFile, nodes: Mapping[str, _Entry]) -> dict[str, set[str]]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from node.errors import InputError
+from node.identity import NodeKey, public_text
 from node.ranking.catalog import MEDIAN_RULE
 from node.ranking.election import Election
-from node.service.keys import open_to_others, read_secrets
+from node.service.keys import open_to_others, read_node_key, read_secrets
 from node.service.tls import Tls, load_tls
 from node.settings import Settings, flag, split_address, split_command
 from node.topology import Topology
@@ -50,6 +51,8 @@ class Configuration:
     tokens: tuple[bytes, ...]
     tls: Tls | None
     warnings: tuple[str, ...]
+    node_key: NodeKey | None = None
+    """None also until the topology lists it."""
 
 
 def load_configuration(
@@ -67,9 +70,13 @@ def load_configuration(
     tokens = read_secrets(settings.token_file) if settings.token_file else ()
     if set(keys) & set(tokens):
         warnings.append("the token is also a cluster key, so whoever may vote can pose as a node")
+    node_key = _node_key(settings, topology)
+    warnings += _check_keys(settings, topology, node_key is not None)
+    if topology.plan.algorithm == "signed":
+        keys = ()
     if not address.loopback:
-        warnings += _check_exposure(settings, address)
-    for path in (settings.secret_file, settings.token_file, settings.tls_key):
+        warnings += _check_exposure(settings, address, bool(keys or node_key))
+    for path in (settings.key_file, settings.secret_file, settings.token_file, settings.tls_key):
         if path and open_to_others(path):
             warnings.append(f"{path} is open to every user of this host; run chmod 600 on it")
 
@@ -79,7 +86,7 @@ def load_configuration(
         warnings += [warning] if warning else []
     _check_schemes(settings, topology, tls is not None)
     warnings += _check_rule(settings, topology) + _check_commands(settings)
-    return Configuration(topology, address, keys, tokens, tls, tuple(warnings))
+    return Configuration(topology, address, keys, tokens, tls, tuple(warnings), node_key)
 
 
 def deciding_rule(election: Election) -> str:
@@ -109,14 +116,54 @@ def _address(settings: Settings, url: str) -> Binding:
     return Binding(host if is_ip_address(host) or is_localhost(host) else "", port)
 
 
-def _check_exposure(settings: Settings, address: Binding) -> list[str]:
-    if not settings.secret_file and not settings.insecure:
+def _node_key(settings: Settings, topology: Topology) -> NodeKey | None:
+    key = read_node_key(settings.key_file) if settings.key_file else None
+    if settings.id not in topology.keys:
+        return None
+    if key and key.public not in topology.keys[settings.id]:
+        raise InputError(
+            f"{settings.key_file}: this is not the key that {settings.topology} lists for "
+            f'"{settings.id}"; its public half is {public_text(key.public)}'
+        )
+    return key
+
+
+def _check_keys(settings: Settings, topology: Topology, has_key: bool) -> list[str]:
+    """Once any end of a link has a key, either both have, or the cluster key stands in."""
+    ends = (settings.id, *topology.plan.neighbors[settings.id])
+    keyless = [node for node in ends if node not in topology.keys]
+    signed = topology.plan.algorithm == "signed"
+    if settings.id in topology.keys and not has_key:
+        cause = f'{settings.topology} lists a key for "{settings.id}", so give --key-file'
+        if signed or not settings.secret_file:
+            raise InputError(cause)
+        return [f"{cause}; until then this node needs its neighbours to keep the cluster key"]
+    if not settings.secret_file and keyless and (settings.key_file or len(keyless) < len(ends)):
+        raise InputError(
+            f'{settings.topology}: the node "{keyless[0]}" has no key; list one, '
+            "or give --secret-file until every node has one"
+        )
+    if settings.key_file and not has_key:
+        return [f'--key-file is not used until {settings.topology} lists a key for "{settings.id}"']
+    if settings.secret_file and signed:
+        return ['--secret-file is not used under algorithm = "signed"']
+    if settings.secret_file and has_key:
+        return [
+            "whoever has the cluster key can still pose as any neighbour; "
+            "take --secret-file away once every node runs with its own key"
+        ]
+    return []
+
+
+def _check_exposure(settings: Settings, address: Binding, keyed: bool) -> list[str]:
+    if not keyed and not settings.insecure:
         raise InputError(
             f"refusing to listen on {address} without cluster keys, since anyone who can reach it "
-            "could change the result: give --secret-file, or --listen on 127.0.0.1, or --insecure"
+            "could change the result: give --secret-file or --key-file, or --listen on 127.0.0.1, "
+            "or --insecure"
         )
     warnings = []
-    if not settings.secret_file:
+    if not keyed:
         warnings.append(f"no cluster keys: anyone who can reach {address} can change the result")
     if not settings.token_file and settings.insecure:
         warnings.append(f"no token: anyone who can reach {address} can change this node's ballot")

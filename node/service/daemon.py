@@ -151,7 +151,8 @@ class Daemon:
         plan = configuration.topology.plan
         return (
             f"nodes: {len(plan.members)}, neighbours: {len(plan.neighbors[self.settings.id])}, "
-            f"keys: {len(configuration.keys)}, TLS: {'on' if configuration.tls else 'off'}"
+            f"keys: {len(configuration.keys)}, TLS: {'on' if configuration.tls else 'off'}, "
+            f"node key: {'on' if configuration.node_key else 'off'}"
         )
 
     def _warn(self) -> None:

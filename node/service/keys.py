@@ -1,4 +1,4 @@
-"""Files of secrets: the cluster keys and the bearer tokens."""
+"""Files of secrets: a node's private key, the cluster keys and the bearer tokens."""
 
 import hashlib
 import hmac
@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from node.errors import InputError
+from node.identity import NodeKey, parse_private
 from node.textfile import content_lines, error_at, read_text
 
 SHORTEST_SECRET = 16
@@ -27,6 +28,21 @@ def read_secrets(path: Path) -> tuple[bytes, ...]:
     if len(secrets) > MOST_SECRETS:
         raise InputError(f"{path}: {len(secrets)} secrets are over the limit of {MOST_SECRETS}")
     return tuple(secrets)
+
+
+def read_node_key(path: Path) -> NodeKey:
+    keys = []
+    for number, line in content_lines(read_text(path)):
+        try:
+            keys.append(parse_private(line))
+        except InputError as error:
+            raise error_at(str(path), number, str(error)) from None
+        if len(keys) > 1:
+            cause = "a node has one private key; it is the topology that can list two"
+            raise error_at(str(path), number, cause)
+    if not keys:
+        raise error_at(str(path), None, "holds no key; rankmesh keygen makes one")
+    return keys[0]
 
 
 def open_to_others(path: Path) -> bool:

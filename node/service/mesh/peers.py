@@ -42,7 +42,7 @@ class CallFailed(Exception):
 class _Peer:
     name: str
     url: URL
-    seal: envelope.Seal
+    seals: envelope.Seals
     headers: CIMultiDict[str]
     transport: asyncio.Transport | None = None
     wire: socket.socket | None = None
@@ -64,17 +64,16 @@ class Peers:
     ) -> None:
         self._turn = turns or contextlib.nullcontext()
         topology, tls = configuration.topology, configuration.tls
-        self._keyed = bool(configuration.keys)
         self._tls = tls is not None
         self._timeout = timeout
         self._reply_bytes = topology.plan.max_message_bytes
         self._peers: dict[str, _Peer] = {}
         for neighbor in topology.plan.neighbors[node]:
-            seal = envelope.Seal(configuration.keys, node, neighbor)
+            seals = envelope.Seals(configuration, node, neighbor, other=neighbor)
             headers = CIMultiDict({hdrs.CONTENT_TYPE: envelope.CONTENT_TYPE})
-            headers[envelope.LINK] = seal.link
+            headers[envelope.LINK] = seals.link
             url = URL(topology.urls[neighbor] + envelope.PATH)
-            self._peers[neighbor] = _Peer(neighbor, url, seal, headers)
+            self._peers[neighbor] = _Peer(neighbor, url, seals, headers)
         self._at = {peer.url: peer for peer in self._peers.values()}
         self._resolver = Resolver(timeout)
         self._session = aiohttp.ClientSession(
@@ -132,10 +131,9 @@ class Peers:
 
     async def _post(self, peer: _Peer, body: bytes) -> bytes:
         headers = peer.headers
-        signature = ""
-        if self._keyed:
+        if signatures := peer.seals.sign_request(body):
             headers = headers.copy()
-            headers[envelope.SIGNATURE] = signature = peer.seal.sign_request(body)
+            headers.update(envelope.signature_headers(signatures))
         response = await self._session.post(
             peer.url, data=body, headers=headers, allow_redirects=False
         )
@@ -144,7 +142,7 @@ class Peers:
                 raise CallFailed("refused", await _complaint(response))
             reply = await read_body(response.content, None, self._reply_bytes)
             proof = response.headers.get(envelope.SIGNATURE, "")
-            if self._keyed and not peer.seal.accepts_reply(signature, reply, proof):
+            if signatures and not peer.seals.accepts_reply(signatures, reply, proof):
                 raise CallFailed("refused", "its reply is not signed with a known key", "signature")
         finally:
             response.release()

@@ -22,13 +22,12 @@ class GossipRoute:
 
     def configure(self, configuration: Configuration) -> None:
         plan = configuration.topology.plan
-        self._keyed = bool(configuration.keys)
         self._tls = configuration.tls is not None
         self._limit = plan.max_message_bytes
-        self._callers: dict[str, tuple[str, envelope.Seal]] = {}
+        self._callers: dict[str, tuple[str, envelope.Seals]] = {}
         for neighbor in plan.neighbors[self._node]:
-            seal = envelope.Seal(configuration.keys, neighbor, self._node)
-            self._callers[seal.link] = (neighbor, seal)
+            seals = envelope.Seals(configuration, neighbor, self._node, other=neighbor)
+            self._callers[seals.link] = (neighbor, seals)
 
     def add_routes(self, app: web.Application) -> None:
         app.router.add_post(envelope.PATH, self._answer)
@@ -50,17 +49,18 @@ class GossipRoute:
         # A reload may have come while the body was on its way.
         if not (caller := self._callers.get(link)):
             raise self._unknown(link)
-        sender, seal = caller
+        sender, seals = caller
         connection = Connection.of(request)
         if self._tls and connection.certified != sender:
             raise Rejection(403, f'this takes the certificate of "{sender}"', "certificate")
-        signature = headers.get(envelope.SIGNATURE, "")
-        if self._keyed and not seal.accepts_request(body, signature):
-            cause = "is not signed with a known key" if signature else "is not signed"
+        signatures = envelope.signatures_in(headers)
+        admitted = seals.admit(body, signatures)
+        if seals and not admitted:
+            cause = "is not signed with a known key" if signatures else "is not signed"
             raise Rejection(403, f'the message from "{sender}" {cause}', "signature")
-        if signature and not self._keyed:
+        if signatures and not seals:
             # The caller would refuse the unsigned reply, after this node had acted on its request.
-            text = f'"{sender}" has cluster keys and "{self._node}" has none'
+            text = f'"{sender}" has keys and "{self._node}" has none'
             raise Rejection(403, text, "signature")
         try:
             reply = self._driver.answer(sender, body)
@@ -72,7 +72,8 @@ class GossipRoute:
             connection.set_apart(sender)
         response = web.Response(body=reply)
         response.headers[hdrs.CONTENT_TYPE] = envelope.CONTENT_TYPE
-        if self._keyed:
+        if admitted:
+            seal, signature = admitted
             response.headers[envelope.SIGNATURE] = seal.sign_reply(signature, reply)
         return response
 

@@ -161,7 +161,7 @@ async def test_a_node_without_keys_does_not_act_for_one_with_them(daemons):
     puppet = Puppet(cluster, "a", "b", KEY)
     with refused(cluster.daemons["b"], "signature"):
         answer = await puppet.post(puppet.next_call().body)
-    assert answer.json["error"] == '"a" has cluster keys and "b" has none'
+    assert answer.json["error"] == '"a" has keys and "b" has none'
 
 
 async def test_a_web_page_cannot_gossip_with_a_keyless_node(daemons):
