@@ -11,11 +11,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from _rankmesh_start import python_m
 from bootstrap.launch import guard
 from bootstrap.terminal import some_of
 
 _GRACE_SECONDS = 5.0
-_PACKAGES = Path(__file__).resolve().parents[2]
 
 
 @dataclass(frozen=True)
@@ -78,15 +78,10 @@ class Children:
         # These nodes trust only their cluster's own, but a command of theirs may need the rest.
         if not commands:
             environment["SSL_CERT_FILE"] = os.devnull
-        # The nodes run in the user's folder, for their commands' sake, and -P keeps a `node/`
-        # there from being imported. A checkout need not be installed, so it has to be named.
-        if (_PACKAGES / "pyproject.toml").exists():
-            paths = [str(_PACKAGES), environment.get("PYTHONPATH")]
-            environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         log = self.logs / f"{name}.log"
         with log.open("ab") as stream:
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", module, *arguments],
+                [*python_m(module), *arguments],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=stream,

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from _rankmesh_start import python_m
 from bootstrap.terminal import CommandError
 from lab.bench.figure import Figure, Setup
 
@@ -32,8 +33,8 @@ def run(setup: Setup) -> Iterator[Figure]:
         scores = _write(path, rows)
         plain, ours = [], []
         for _ in range(setup.size(3, 1)):
-            plain.append(_measure("-c", _PLAIN_PASS, str(path)))
-            ours.append(_measure("-m", "bootstrap", "tally", str(path), "--json"))
+            plain.append(_measure(sys.executable, "-c", _PLAIN_PASS, str(path)))
+            ours.append(_measure(*python_m("bootstrap"), "tally", str(path), "--json"))
     report = json.loads(ours[0][2])
     if report["voters"] != rows or not np.allclose(list(report["scores"].values()), scores):
         raise CommandError("tally gave a wrong result for the benchmark's file")
@@ -55,9 +56,8 @@ def _write(path: Path, rows: int) -> list[float]:
     return list(sums / rows)
 
 
-def _measure(*arguments: str) -> tuple[float, float, str]:
+def _measure(*command: str) -> tuple[float, float, str]:
     """A Python process's CPU seconds, peak megabytes and output."""
-    command = [sys.executable, *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
         output = child.stdout.read().decode() if child.stdout else ""
         _, status, usage = os.wait4(child.pid, 0)
