@@ -18,7 +18,7 @@ from itertools import permutations
 from random import Random
 from typing import Any, NamedTuple
 
-from lab.sim.referee import Violation
+from lab.sim.referee import Violation, epochs_of
 from node.gossip import wire
 from node.gossip.links.pacer import Pacer
 from node.gossip.member import Call, Member
@@ -210,7 +210,7 @@ class Explorer(ABC):
 
     def _run_drop(self, number: int, other: int) -> int | None:
         process = self._load(number)
-        if NAMES[other] not in process.member.averager.live:
+        if NAMES[other] not in epochs_of(process.member).averager.live:
             return None
         process.member.give_up(NAMES[other], 0.0)
         process.below = frozenset()
@@ -225,7 +225,7 @@ class Explorer(ABC):
             # No earlier result is passed on. The drops that one can cause are events here.
             vars(member.archive).update(vars(Archive()), stage=member.archive.stage)
             member.events.clear()
-            member.proof.urgent = dict.fromkeys(member.proof.roll.children)
+            member.proof.urgent = dict.fromkeys(epochs_of(member).roll.children)
             vars(member)["_pacer"] = Pacer(Timing(), _Constant(0), 0.0)  # holds no lock
             for link in member.links.values():
                 # No message is ever late here, so one set of fresh numbers serves for all.

@@ -14,7 +14,7 @@ from functools import cache
 from typing import NamedTuple
 
 from lab.sim.explore import GRAPHS, NAMES, Budget, Explorer, Notes, Process
-from lab.sim.referee import insist
+from lab.sim.referee import epochs_of, insist
 from node.gossip.counting.audits import Audits
 from node.gossip.member import Member
 from node.gossip.plan import Plan
@@ -43,7 +43,9 @@ class _Hazard(NamedTuple):
         if member.name == "b":
             unheard = tuple(name for name, link in links.items() if link.dropped and not link.boot)
             return cls(() if member.boot == old_boot else unheard, False)
-        agreed = audit is not None and "b" in member.proof.roll.links and "b" not in audit.unagreed
+        agreed = (
+            audit is not None and "b" in epochs_of(member).roll.links and "b" not in audit.unagreed
+        )
         return cls((), agreed and links["b"].boot == old_boot)
 
 
@@ -56,7 +58,7 @@ class AuditExplorer(Explorer):
     def _prepare(self, members: list[Member]) -> None:
         # Node a starts one epoch ahead. Otherwise b would always outbid it by dropping a
         # link, and could never join one epoch both before and after its restart.
-        members[0].proof.restart(0.0)
+        epochs_of(members[0]).restart(0.0)
         self._old_boot = members[1].boot
 
     def _is_trapped(self, nodes: tuple[int, ...]) -> bool:
@@ -67,7 +69,7 @@ class AuditExplorer(Explorer):
         member, audit = sender.member, _audits(sender.member).audit
         if audit is None or audit.box is None:
             return frozenset()
-        own = int(member.plan.embed(member.ballot)[0])
+        own = int(member.plan.embed(member.vote)[0])
         return sender.below | {_Frozen(member.boot, member.name, own, int(audit.estimate[0]))}
 
     @contextmanager
@@ -94,7 +96,7 @@ class AuditExplorer(Explorer):
         insist(bounds and bounds.low[0] <= votes <= bounds.high[0], "the box misses the tally")
 
     def _fingerprint(self, member: Member) -> Hashable:
-        proof, ledger = _audits(member), member.averager.ledger
+        proof, ledger = _audits(member), epochs_of(member).averager.ledger
         roll, audit = proof.roll, proof.audit
         owed = tuple(
             ledger.records[name].stamp > link.their_stamp for name, link in member.links.items()

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import cache
 
 from lab.sim.explore import GRAPHS, NAMES, Budget, Explorer, Notes, Process, State
-from lab.sim.referee import insist
+from lab.sim.referee import epochs_of, insist
 from node.gossip.counting.tree import Tree
 from node.gossip.member import Member
 from node.gossip.plan import Plan
@@ -29,7 +29,7 @@ class TreeExplorer(Explorer):
 
     def _prepare(self, members: list[Member]) -> None:
         # Node a is no longer idle, so that its wave can meet the centre's.
-        members[0].proof.restart(0.0, above=2)
+        epochs_of(members[0]).restart(0.0, above=2)
 
     def _successors(self, state: State) -> Iterator[tuple[str, State]]:
         yield from super()._successors(state)

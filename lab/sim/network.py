@@ -6,12 +6,15 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from random import Random
-from typing import Any
+from typing import Any, TypeVar
 
 from node.gossip.member import Call, Member
 from node.gossip.plan import Plan, Timing
 from node.gossip.wire import Refused
 from node.ranking.ballot import Ballot
+from node.ranking.decision import Stance
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -94,15 +97,19 @@ class Network:
             damage.clear()
         self.last_straggler = max(self.last_straggler, self.now + 2 * self.timing.timeout)
 
-    def set_ballot(self, name: str, ballot: Ballot | None) -> None:
-        self.hosts[name].member.set_ballot(ballot, self.now)
-        self._after_step(self.hosts[name])
+    def act(self, name: str, step: Callable[[Member, float], T]) -> T:
+        """Have a host do something to its member, now."""
+        host = self.hosts[name]
+        outcome = step(host.member, self.now)
+        self._after_step(host)
+        return outcome
+
+    def set_ballot(self, name: str, ballot: Ballot | None, stance: Stance | None = None) -> None:
+        self.act(name, lambda member, now: member.set_ballot(ballot, now, stance))
 
     def reload(self, name: str, plan: Plan) -> None:
         """A ballot is read without the items that have gone."""
-        member = self.hosts[name].member
-        member.reload(plan, fit(member.ballot, plan), self.now)
-        self._after_step(self.hosts[name])
+        self.act(name, lambda member, now: member.reload(plan, fit(member.ballot, plan), now))
 
     def later(self, seconds: float, action: Callable[[], None]) -> None:
         self._at(self.now + seconds, action, None)

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from node.gossip.counting.audits import Audits
+from node.gossip.counting.epochs import Epochs
 from node.gossip.counting.snapshot import Audit
 from node.gossip.counting.tree import Tree
 from node.gossip.member import Member
-from node.gossip.plan import Plan
+from node.gossip.plan import Plan, Vote
 from node.gossip.results.archive import Count, Ticket
 from node.gossip.results.roster import EpochId
 from node.gossip.results.standing import Standing
@@ -31,33 +32,38 @@ def insist(holds: object, complaint: str) -> None:
         raise Violation(complaint)
 
 
-class Vote(NamedTuple):
-    """The `serial`-th ballot of one process."""
+def epochs_of(member: Member) -> Epochs:
+    assert isinstance(member.proof, Epochs)
+    return member.proof
+
+
+class Cast(NamedTuple):
+    """The `serial`-th vote of one process."""
 
     member: Member
     serial: int
-    ballot: Ballot | None
+    vote: Vote
 
 
 class _Checked(NamedTuple):
     order: int  # in which the results were proven
     content: object
-    votes: list[Vote]
+    votes: list[Cast]
 
 
 @dataclass
 class _Watch:
     """What the referee last saw of one process."""
 
-    vote: Vote
-    counted: Vote  # the one in its ledger
+    vote: Cast
+    counted: Cast  # the one in its ledger
     boot: int = 0
     epoch: EpochId | None = None
     work: object = None  # its audit, or its report
     count: Count | None = None
     newest: Count | None = None
     revision: int = -1
-    waits: list[tuple[Ticket, Vote]] = field(default_factory=list)
+    waits: list[tuple[Ticket, Cast]] = field(default_factory=list)
 
 
 _Key = tuple[EpochId, int]
@@ -70,24 +76,24 @@ class Referee:
         self.waits = 0
         self._watches: dict[Member, _Watch] = {}
         self._joined: dict[EpochId, list[Member]] = defaultdict(list)
-        self._frozen: dict[_Key, list[tuple[Vote, Audit]]] = defaultdict(list)
+        self._frozen: dict[_Key, list[tuple[Cast, Audit]]] = defaultdict(list)
         # By epoch, sender and number. Two processes with one id may both have an entry.
-        self._reports: dict[tuple[EpochId, str, int], list[tuple[Member, list[Vote]]]] = (
+        self._reports: dict[tuple[EpochId, str, int], list[tuple[Member, list[Cast]]]] = (
             defaultdict(list)
         )
         self._checked: dict[_Key, _Checked] = {}
 
     def observe(self, member: Member) -> None:
         """Call after every step of every member."""
-        proof = member.proof
+        proof = epochs_of(member)
         if (watch := self._watches.get(member)) is None:
-            vote = Vote(member, 0, member.ballot)
+            vote = Cast(member, 0, member.vote)
             watch = self._watches[member] = _Watch(vote, vote)
-        if member.ballot is not watch.vote.ballot:
-            watch.vote = Vote(member, watch.vote.serial + 1, member.ballot)
+        if member.vote is not watch.vote.vote:
+            watch.vote = Cast(member, watch.vote.serial + 1, member.vote)
             if member.archive.newest is None or member.archive.ended_at is not None:
                 watch.waits.append((member.archive.ticket(), watch.vote))
-        if member.averager.ballot == member.ballot:
+        if proof.averager.vote == member.vote:
             watch.counted = watch.vote
         if proof.roll.epoch != watch.epoch or member.boot != watch.boot:
             watch.epoch, watch.boot = proof.roll.epoch, member.boot
@@ -102,7 +108,7 @@ class Referee:
             watch.revision = member.revision
             self._check_member(member, watch)
 
-    def votes_in(self, count: Count) -> list[Vote]:
+    def votes_in(self, count: Count) -> list[Cast]:
         return self._checked[count.epoch, count.result.number].votes
 
     def is_waiting(self, member: Member) -> bool:
@@ -122,7 +128,7 @@ class Referee:
         self._reports[epoch, member.name, tree.report.number].append((member, votes))
 
     def _is_bound(self, parent: Member, child: str, process: Member) -> bool:
-        senders = {by for by in self._joined[parent.proof.roll.epoch] if by.name == child}
+        senders = {by for by in self._joined[epochs_of(parent).roll.epoch] if by.name == child}
         return len(senders) == 1 or parent.links[child].boot == process.boot
 
     def _check_member(self, member: Member, watch: _Watch) -> None:
@@ -153,9 +159,9 @@ class Referee:
         elif newest is not None:
             insist(member.archive.ended_at is not None, "a past result has no age")
 
-    def _insist_on(self, vote: Vote, votes: list[Vote], deed: str) -> None:
+    def _insist_on(self, vote: Cast, votes: list[Cast], deed: str) -> None:
         own = [v for v in votes if v.member is vote.member]
-        fresh = own and (own[0].serial >= vote.serial or own[0].ballot == vote.ballot)
+        fresh = own and (own[0].serial >= vote.serial or own[0].vote == vote.vote)
         insist(fresh, f"{vote.member.name} {deed} with a result from before its ballot")
 
     def _check_count(self, holder: Member, count: Count) -> _Checked:
@@ -163,33 +169,36 @@ class Referee:
         key = (count.epoch, count.result.number)
         content = (count.result.box.tobytes(), count.result.final, count.roster)
         if key not in self._checked:
-            insist(holder.proof.roll.parent is None, "a result that no root made")
+            insist(epochs_of(holder).roll.parent is None, "a result that no root made")
             votes = self._tree_votes(holder, key) or self._audit_votes(count, key)
             self._checked[key] = _Checked(len(self._checked), content, votes)
             self._check(count, votes)
         insist(self._checked[key].content == content, "two nodes hold different results")
         return self._checked[key]
 
-    def _tree_votes(self, root: Member, key: _Key) -> list[Vote] | None:
+    def _tree_votes(self, root: Member, key: _Key) -> list[Cast] | None:
         made = self._reports.get((key[0], root.name, key[1]), [])
         return next((votes for by, votes in made if by is root), None)
 
-    def _audit_votes(self, count: Count, key: _Key) -> list[Vote]:
+    def _audit_votes(self, count: Count, key: _Key) -> list[Cast]:
         frozen, plan = self._frozen.pop(key, []), count.plan
         insist(len(frozen) == len(self._joined[count.epoch]), "the audit lacks a node of its epoch")
         estimates = sum(audit.estimate[: plan.averaged] for _, audit in frozen)
-        ballots = sum(plan.embed(vote.ballot)[: plan.averaged] for vote, _ in frozen)
+        ballots = sum(plan.embed(vote.vote)[: plan.averaged] for vote, _ in frozen)
         insist(np.array_equal(estimates, ballots), "the frozen estimates do not sum to the ballots")
         return [vote for vote, _ in frozen]
 
-    def _check(self, count: Count, votes: list[Vote]) -> None:
+    def _check(self, count: Count, votes: list[Cast]) -> None:
         self.results += 1
         plan, standing = count.plan, Standing.of(count)
         present = [name for name in plan.members if name not in standing.missing]
         took_part = sorted(vote.member.name for vote in votes)
         insist(took_part == present, f"the roster is {present}, but {took_part} took part")
-        ballots = [vote.ballot for vote in votes if vote.ballot is not None]
+        ballots = [cast.vote.ballot for cast in votes if cast.vote.ballot is not None]
         insist(count.roster.voters == len(ballots), "voters is wrong")
+        if count.result.final and plan.policy:
+            stances = sum(cast.vote.stance.embed(len(plan.election.items)) for cast in votes)
+            insist(count.result.stances(plan) == np.asarray(stances).tolist(), "wrong stances")
         if not ballots:
             return
         bounds = standing.bounds

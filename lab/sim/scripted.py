@@ -6,6 +6,7 @@ from random import Random
 import numpy as np
 from numpy.typing import NDArray
 
+from lab.sim.referee import epochs_of
 from node.gossip.member import Member
 from node.gossip.plan import Plan, Timing
 from node.ranking.ballot import Ballot
@@ -21,7 +22,7 @@ class Scripted:
             for name, ballot in zip(plan.members, ballots, strict=True)
         }
         for member in self.members.values():
-            member.proof.hear = lambda *_: None  # type: ignore[method-assign]
+            epochs_of(member)._hear = lambda *_: None  # type: ignore[method-assign]
 
     def exchange(self, caller: str, callee: str) -> str:
         """One exchange, after the greeting if the two have not met."""
@@ -40,7 +41,9 @@ class Scripted:
                     self.exchange(name, other)
 
     def estimates(self) -> NDArray[np.float64]:
-        rows = np.array([member.averager.ledger.estimate for member in self.members.values()])
+        rows = np.array(
+            [epochs_of(member).averager.ledger.estimate for member in self.members.values()]
+        )
         fixed: NDArray[np.float64] = rows[:, : self.plan.election.size].astype(float)
         return fixed / float(2**self.plan.scale_bits)
 

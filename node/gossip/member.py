@@ -5,24 +5,22 @@ that come out, passes requests to `answer`, and ends each call with `finish` or 
 daemon and the simulated network both do exactly that.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 from node.gossip import wire
-from node.gossip.averaging.averager import Averager
-from node.gossip.averaging.ledger import Ledger
-from node.gossip.counting.audits import Audits
+from node.gossip.counting import PROOFS
 from node.gossip.counting.proof import Context, Proof
-from node.gossip.counting.tree import Tree
 from node.gossip.events import Event
 from node.gossip.links.link import Cause, Link, NeighborStatus, State
 from node.gossip.links.neighborhood import Neighborhood
 from node.gossip.links.pacer import Pacer
-from node.gossip.plan import Plan, Timing
+from node.gossip.plan import Plan, Timing, Vote
 from node.gossip.results.archive import Archive, Count
 from node.gossip.results.standing import Standing
 from node.gossip.wire import AVERAGED, BUSY, HELLO, NEWS, Message, Refused
 from node.ranking.ballot import Ballot
+from node.ranking.decision import NO_STANCE, Stance
 
 __all__ = ["OUTCOMES", "Call", "Event", "Member", "NeighborStatus"]
 
@@ -46,12 +44,18 @@ class Call:
 class Member:
     # Set anew by each boot.
     plan: Plan
-    ballot: Ballot | None
-    averager: Averager
+    vote: Vote
     proof: Proof
 
     def __init__(
-        self, name: str, plan: Plan, timing: Timing, ballot: Ballot | None, rng: Random, now: float
+        self,
+        name: str,
+        plan: Plan,
+        timing: Timing,
+        ballot: Ballot | None,
+        rng: Random,
+        now: float,
+        stance: Stance = NO_STANCE,
     ) -> None:
         self.name = name
         self.events: list[Event] = []
@@ -59,13 +63,13 @@ class Member:
         self.revision = 0
         self.quiet = False
         self._announced: Count | None = None
-        self._announced_epoch = (0, 0)
+        self._announced_stage = 0
         self._timing = timing
         self._heartbeat = timing.heartbeat
         self._rng = rng
         self._neighborhood = Neighborhood(timing, self.events)
         self._pacer = Pacer(timing, rng, now)
-        self._boot(plan, ballot, None, now)
+        self._boot(plan, Vote(ballot, stance), None, now)
         self._wind_up(now)
 
     def poll(self, now: float) -> Call | None:
@@ -78,8 +82,7 @@ class Member:
         proof = self.proof
         if now >= proof.tick_at:
             proof.tick(now)
-        favorites = self.averager.algorithm.favorites() or proof.waiting_for()
-        chosen = self._pacer.choose(now, not proof.averaging, proof.urgent, favorites)
+        chosen = self._pacer.choose(now, not proof.averaging, proof.urgent, proof.favorites())
         if chosen is not None:
             return self.call(chosen, now)
         self._wind_up(now)
@@ -96,8 +99,6 @@ class Member:
         request.overlap = self._pacer.begin(neighbor, link.round_trip, offers, now)
         if has_news:
             self._tell(link, request, None, now)
-        if offers:
-            request.offer = wire.to_bytes(self.averager.offer())
         self._wind_up(now)
         body = wire.encode(request, self.plan)
         padded = wire.pad(request, body, trials.request_bytes if request.trial else 0, self.plan)
@@ -177,35 +178,69 @@ class Member:
     def give_up(self, neighbor: str, now: float) -> None:
         """Drop a silent neighbour. Where none is ever dropped, stop saying "settled"."""
         self._neighborhood.give_up(self.links[neighbor])
-        self._relink(self.links[neighbor], now)
+        self.proof.link_changed(self.links[neighbor], now)
 
-    def set_ballot(self, ballot: Ballot | None, now: float) -> None:
-        if ballot != self.ballot:
+    def set_ballot(self, ballot: Ballot | None, now: float, stance: Stance | None = None) -> None:
+        """The stance stays as it is, unless one is given."""
+        vote = Vote(ballot, stance if stance and self.plan.policy else self.vote.stance)
+        if vote != self.vote:
             self._allow_for_pause(now)
-            self.ballot = ballot
-            self.proof.vote(ballot, now)
+            self.vote = vote
+            self.proof.vote(vote, now)
             self._wind_up(now)
 
-    def reload(self, plan: Plan, ballot: Ballot | None, now: float) -> None:
+    def reload(
+        self, plan: Plan, ballot: Ballot | None, now: float, stance: Stance | None = None
+    ) -> None:
         """Take a new topology. To its neighbours that is a restart that kept its records."""
         if plan.same_as(self.plan):
             self.plan = plan
-            self.set_ballot(ballot, now)
+            self.set_ballot(ballot, now, stance)
             return
         self._allow_for_pause(now)
         same_cluster = plan.cluster_digest == self.plan.cluster_digest
         if not same_cluster:
             self._neighborhood.forget_trials()
-        results = self.proof.results
-        self._boot(plan, ballot, self.averager.ledger if same_cluster else None, now)
-        self.proof.results += results
+        same_items = plan.election.items == self.plan.election.items
+        vote = Vote(ballot, stance or (self.vote.stance if same_items else NO_STANCE))
+        self._boot(plan, vote, self.proof if same_cluster else None, now)
         self._catch_up(now)
+        self._wind_up(now)
+
+    def pass_on(self, count: Count, now: float) -> tuple[str, ...]:
+        """Call the live neighbours that are not known to hold this result, and name them."""
+        behind = tuple(
+            name
+            for name, link in self.links.items()
+            if link.boot and not link.dropped and not self.proof.has_reached(link, count)
+        )
+        for name in behind:
+            self.proof.urgent[name] = None
+            self._pacer.retry_now(name, now)
+        self._wind_up(now)
+        return behind
+
+    def moved(self, now: float) -> None:
+        """The host is on another network, so try every link at once."""
+        for name in self.links:
+            self._pacer.hurry(name, now)
+            self._pacer.retry_now(name, now)
         self._wind_up(now)
 
     def take_events(self) -> list[Event]:
         taken = self.events[:]
         self.events.clear()
         return taken
+
+    @property
+    def ballot(self) -> Ballot | None:
+        return self.vote.ballot
+
+    @property
+    def has_majority(self) -> bool:
+        """Whether, for all that it knows, it is in touch with most of the listed nodes."""
+        roster = self.proof.last_roster
+        return roster is not None and roster.is_majority(self.plan)
 
     @property
     def ready(self) -> bool:
@@ -216,40 +251,37 @@ class Member:
         return [link.status(now) for link in self.links.values()]
 
     def standing(self) -> Standing:
-        proof, median = self.proof, self.averager.median
         troubled = [link for link in self.links.values() if link.cause and not link.dropped]
-        return Standing(
-            plan=self.plan,
-            roster=proof.last_roster,
-            result=proof.count.result if proof.count else None,
-            estimate=proof.estimate(),
-            medians=median.estimate if median else None,
-            roll_call_open=proof.roster is None,
-            outdated=proof.outdated,
+        return replace(
+            self.proof.standing(),
             recounting=self.archive.newest is not None,
             unreachable=tuple(link.name for link in troubled),
             other_members=tuple(
                 link.name for link in troubled if link.cause is Cause.OTHER_MEMBERS
             ),
-            audits=proof.results,
+            audits=self.archive.results,
         )
 
-    def _boot(self, plan: Plan, ballot: Ballot | None, ledger: Ledger | None, now: float) -> None:
+    def _boot(self, plan: Plan, vote: Vote, before: Proof | None, now: float) -> None:
         self.plan = plan
-        self.ballot = ballot
+        self.vote = vote if plan.policy else Vote(vote.ballot)
         self.boot = self._rng.randrange(1, 2**wire.NUMBER_BITS)
         self._neighborhood.set_links(plan.neighbors[self.name], now)
         self.links = self._neighborhood.links
-        self.averager = Averager(self.name, plan, ballot, ledger)
-        self.averager.set_links(self._neighborhood.live())
         self.archive.reset_epochs()
         context = Context(
-            self.name, plan, self._timing, self.averager, self.archive, self._rng, self.events
+            self.name,
+            self.boot,
+            plan,
+            self._timing,
+            self.links,
+            self.archive,
+            self._rng,
+            self.events,
         )
-        self.proof = (Tree if plan.algorithm == "tree" else Audits)(context, ballot, now)
+        self.proof = PROOFS[plan.algorithm](context, self.vote, before, now)
         self._pacer.set_links(plan.neighbors[self.name], self.proof.averaging, now)
         self._seen_revision = -1
-        self._plain = False
 
     def _hear(self, link: Link, message: Message, is_request: bool, now: float) -> None:
         same_members = message.members == self.plan.members_digest
@@ -258,16 +290,8 @@ class Member:
             return
         if message.twin:
             self._neighborhood.hear_of_own_twin(link, now)
-        proof, known = self.proof, self.archive.newest
-        # Freezing before the record is adopted leaves both ends with the same frozen one.
-        same_epoch = same_members and proof.follow(link.name, message, now)
-        if same_members:
-            self.archive.hear(link, message, proof.roll.epoch, self.plan, now)
-        if not same_epoch or proof.final or message.final:
-            message.plain = False
-        self.averager.hear(link, message)
-        if same_epoch:
-            proof.hear(link.name, message, now)
+        known = self.archive.newest
+        self.proof.hear(link, message, now)
         if known is None and self.archive.newest is not None and not self.archive.newest.had_part:
             self._catch_up(now)
 
@@ -284,7 +308,7 @@ class Member:
         if replaced or (was_dropped and not link.dropped):
             self._pacer.retry_now(link.name, now)
         if link.dropped != was_dropped or (replaced and not was_dropped):
-            self._relink(link, now)
+            self.proof.link_changed(link, now)
 
     def _take_offer(self, link: Link, request: Message, now: float) -> int:
         """Returns the kind of the reply."""
@@ -292,20 +316,12 @@ class Member:
             return NEWS
         if self._pacer.is_locked(now):
             return BUSY
-        return AVERAGED if self.averager.move(link, request, request.offer, self.boot) else NEWS
+        return AVERAGED if self.proof.take_offer(link, request, request.offer) else NEWS
 
     def _tell(self, link: Link, message: Message, request: Message | None, now: float) -> None:
         message.kind = NEWS
         message.twin = link.has_twin(now)
-        self.averager.tell(link, message)
-        self.proof.tell(link.name, message, request)
-        self.archive.tell(link, message, request, self.plan, now)
-
-    def _relink(self, link: Link, now: float) -> None:
-        if link.dropped:
-            self.averager.ledger.clear(link.name)  # takes back all that crossed it
-        self.averager.set_links(self._neighborhood.live())
-        self.proof.link_changed(link.name, now)
+        self.proof.tell(link, message, request, now)
 
     def _catch_up(self, now: float) -> None:
         """The fleet was running before this boot, so do not wait again for those it lacks."""
@@ -314,7 +330,7 @@ class Member:
             for link in self._neighborhood.strangers():
                 if link.name in absent:
                     self._neighborhood.known_missing(link, now)
-                    self._relink(link, now)
+                    self.proof.link_changed(link, now)
         self._greet_strangers(now)
 
     def _greet_strangers(self, now: float) -> None:
@@ -339,11 +355,6 @@ class Member:
             self._seen_revision = proof.revision
             self.revision += 1
             self._announce()
-        if self.averager.algorithm.plain != self._plain:
-            self._plain = not self._plain
-            if self._plain:
-                text = "momentum is not helping; averaging plainly until the next result"
-                self.events.append(Event("fallback", text, warning=True))
         soonest = min(
             self._pacer.next_call_at(not proof.averaging, proof.urgent),
             proof.tick_at,
@@ -355,16 +366,15 @@ class Member:
     def _announce(self) -> None:
         proof, newest = self.proof, self.archive.newest
         was_quiet, self.quiet = self.quiet, proof.final and not proof.outdated
-        # A whole epoch can pass in one step, on a node that is alone.
-        stayed_quiet = was_quiet and self.quiet and proof.roll.epoch == self._announced_epoch
+        # A whole count can pass in one step, on a node that is alone.
+        stayed_quiet = was_quiet and self.quiet and self.archive.stage == self._announced_stage
         if was_quiet and not stayed_quiet:
             self.events.append(_WOKE)
         ended = proof.count if self.quiet and not stayed_quiet else None
         if newest is not None and newest is not self._announced and newest.had_part:
             ended = newest
-        self._announced, self._announced_epoch = newest, proof.roll.epoch
+        self._announced, self._announced_stage = newest, self.archive.stage
         if ended:
-            self.averager.algorithm.rest()
             self.events.append(Standing.of(ended).quiet_event())
             if not self.quiet:
                 self.events.append(_WOKE)

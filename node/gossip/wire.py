@@ -148,7 +148,9 @@ def decode(body: bytes, plan: Plan) -> Message:
         raise Refused("version", f"protocol version {parts[0]} is not {PROTOCOL_VERSION}")
     values = _checked(parts[2:], _NUMBERS, len(_FIRST_RELEASE))
     if parts[1] != plan.cluster_digest:
-        raise Refused("cluster", "the two nodes differ in items, rules, algorithm or stop_at")
+        raise Refused(
+            "cluster", "the two nodes differ in items, rules, algorithm, stop_at or [decision]"
+        )
     message = Message(*values)
     if len(parts) > _LENGTH and type(parts[_LENGTH]) is list:
         _read_additions(parts[_LENGTH], message)
@@ -233,7 +235,7 @@ def _check_proof(message: Message, plan: Plan) -> None:
         _check_length(earlier.box, plan.box_bytes)
         _check_roll(earlier.missing, True, earlier.voters, plan)
     if message.sums and message.sums.total is not None:
-        _check_length(message.sums.total, plan.election.size * plan.box_type.itemsize)
+        _check_length(message.sums.total, plan.size * plan.box_type.itemsize)
 
 
 def _check_roll(roll: bytes | None, of_missing: bool, voters: int, plan: Plan) -> None:

@@ -23,7 +23,7 @@ def test_synchronous_rounds_equal_the_matrix_recurrence(alpha, loss):
 
     def record():
         for name in plan.members:
-            algorithm = story.member(name).averager.algorithm
+            algorithm = story.member(name).proof.averager.algorithm
             seen[algorithm.round, name] = algorithm.offer() / 2**plan.scale_bits
         return all(story.member(name).quiet for name in plan.members)
 

@@ -10,7 +10,7 @@ import pytest
 
 from node.gossip import wire
 from node.gossip.member import Member
-from node.gossip.plan import ALGORITHMS, FLOW_LIMIT
+from node.gossip.plan import ALGORITHMS, FLOW_LIMIT, Vote
 from node.gossip.wire import Refused
 from tests.support.simulated import TIMING, Story, complete, plan_for
 
@@ -21,8 +21,8 @@ def state_of(member):
     proof = member.proof
     return pickle.dumps(
         (
-            member.averager.ledger.records,
-            member.averager.ledger.estimate,
+            member.proof.averager.ledger.records,
+            member.proof.averager.ledger.estimate,
             (
                 vars(proof.roll),
                 proof.roster,
@@ -191,8 +191,8 @@ def test_removing_a_liar_undoes_all_of_its_influence(algorithm, seed):
 
 def test_until_then_a_liar_can_choose_the_result():
     story = Story(plan_for(complete("abcde")), dict.fromkeys("abcde", UP), refereed=False)
-    reverse = story.plan.embed(UP[::-1])
-    story.member("e").averager.ledger.set_own(5 * reverse - 4 * story.plan.embed(UP))
+    reverse = story.plan.embed(Vote(UP[::-1]))
+    story.member("e").proof.averager.ledger.set_own(5 * reverse - 4 * story.plan.embed(Vote(UP)))
     story.rest()
     report = story.report("a")
     assert report["settled"] and report["ranking"] == ["z", "y", "x", "w"]

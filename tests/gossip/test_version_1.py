@@ -4,6 +4,7 @@ import msgpack
 import pytest
 
 from node.gossip import wire
+from node.gossip.plan import Vote
 from tests.support.simulated import complete, plan_for
 
 BALLOT = ((2,), (0, 3))
@@ -30,12 +31,14 @@ EVERY_RULE = "0 0 1 0 0 0 1 1 1 0 0 1 0 0 0 1 1 1 0 0 0 0 0 0 1 1 1 1 1 1 0 0 0 
 def test_a_digest_keeps_its_layout(rules, digest, box, vector):
     plan = plan_for(complete("ab"), rules, stop_at="ranking")
     assert (plan.cluster_digest.hex(), plan.box_type.str) == (digest, box)
-    assert plan.embed(BALLOT).tolist() == [int(value) << 32 for value in vector.split()]
+    assert plan.embed(Vote(BALLOT)).tolist() == [int(value) << 32 for value in vector.split()]
 
 
 def test_a_message_keeps_its_bytes_and_may_grow_at_the_end():
     plan = plan_for(complete("ab"), ["borda"], stop_at="ranking")
-    message = wire.Message(wire.NEWS, boot=2, sequence=3, offer=wire.to_bytes(plan.embed(BALLOT)))
+    message = wire.Message(
+        wire.NEWS, boot=2, sequence=3, offer=wire.to_bytes(plan.embed(Vote(BALLOT)))
+    )
     assert list(wire.Message.__slots__)[:30] == FIELDS.split()
     assert wire.encode(message, plan) == MESSAGE
     longer = msgpack.packb([*msgpack.unpackb(MESSAGE), 7, b"new"])

@@ -1,6 +1,7 @@
 """Bugs that the fault tests must catch: a class, its method, the right code and the wrong."""
 
 from node.gossip.counting.audits import Audits
+from node.gossip.counting.epochs import Epochs
 from node.gossip.counting.proof import Proof
 from node.gossip.counting.rollcall import RollCall
 from node.gossip.counting.snapshot import Audit
@@ -8,23 +9,22 @@ from node.gossip.counting.tree import Tree
 from node.gossip.links.flapping import Damper
 from node.gossip.links.neighborhood import Neighborhood
 from node.gossip.links.size_trials import Trials
-from node.gossip.member import Member
 from node.gossip.results.archive import Archive
 from node.gossip.results.roster import Roster
 
 BUGS = {
     "each end audits its own record": (Audit, "agree", "stamp != ours.stamp", "False"),
     "an earlier audit's report or agreement is accepted": (
-        *(Audits, "hear"),
+        *(Audits, "_hear"),
         *("message.audit != self._number", "bool(message.audit) != bool(self._number)"),
     ),
     "the roll call has no overlap check": (RollCall, "hear_child", "subtree & self.subtree", "0"),
-    "a dropped link keeps its flow": (Member, "_relink", "if link.dropped", "if False"),
+    "a dropped link keeps its flow": (Epochs, "link_changed", "if link.dropped", "if False"),
     "a restart goes unnoticed": (Neighborhood, "meet", "return replaces", "return False"),
     "half is a majority": (Roster, "is_majority", " > ", " >= "),
     "a new ballot is counted in the running audit": (
         *(Proof, "vote"),
-        *("self._voted(now)", "self._voted(now) if self.final else self._count_ballot()"),
+        *("self._voted(now)", "self._voted(now) if self.final else self._count_vote()"),
     ),
     "a new ballot stops the running count": (Audits, "_voted", "if self.final", "if True"),
     "a waiting ballot is forgotten": (Audits, "_finish", "self.final and self.outdated", "False"),
@@ -36,17 +36,17 @@ BUGS = {
     "a crash loop is never held out": (Damper, "is_on_probation", ">= _SHORT_LIVES", "< 0"),
     "a stalled link is never dropped": (Trials, "is_stalled", ">= _STALLED_FROM", "< 0"),
     "a hold is not told to the other end": (Neighborhood, "alive", "HOLDS[message.hold]", "None"),
-    "tree: a node joins uninvited": (Tree, "follow", "if message.sums.invites", "if True"),
+    "tree: a node joins uninvited": (Tree, "_follow", "if message.sums.invites", "if True"),
     "tree: every tally is taken to include the latest report": (
         *(Tree, "_take_tally"),
         *("if each <= included", "if True"),
     ),
     "tree: a child is told that its latest report is in": (
-        *(Tree, "tell"),
+        *(Tree, "_tell"),
         *("self._included.get(neighbor, 0)", "self.branches[neighbor].number"),
     ),
     "tree: a dropped child stays in the sum": (
-        *(Tree, "link_changed"),
+        *(Tree, "_depends_on"),
         *(" or neighbor in self.branches", ""),
     ),
 }
@@ -59,7 +59,7 @@ RARE_BUGS = {
     ),
     "tree: a node that was left out stays out": (
         Tree,
-        "follow",
+        "_follow",
         "elif message.audit",
         "elif False",
     ),

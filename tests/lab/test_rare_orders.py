@@ -69,7 +69,7 @@ def both_ends_write_one_counter_and_freeze():
     few.exchange(c, a)
     few.exchange(c, b)
     few.answer(a, b, from_a)  # b moves by another amount, and that reply is lost too
-    ours, theirs = a.averager.ledger.records["b"], b.averager.ledger.records["a"]
+    ours, theirs = a.proof.averager.ledger.records["b"], b.proof.averager.ledger.records["a"]
     assert ours.stamp[0] == theirs.stamp[0] and (ours.flow != theirs.flow).any()
     for callee in (a, b) * 2:
         few.exchange(c, callee)

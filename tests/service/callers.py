@@ -58,7 +58,7 @@ class Puppet:
 def state_of(daemon):
     """All that a peer's message could change."""
     member = daemon.member
-    ledger = member.averager.ledger
+    ledger = member.proof.averager.ledger
     links = [(link.boot, link.alive_at, link.dropped) for link in member.links.values()]
     return pickle.dumps((ledger.records, ledger.estimate, member.revision, links))
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from node.gossip.averaging.ledger import Ledger
+from node.gossip.events import Event
 from node.gossip.plan import BOX_REACH, FLOW_LIMIT, Plan, Vector
 from node.gossip.wire import Message
 
@@ -15,10 +16,11 @@ class Pairwise:
 
     plain = False
 
-    def __init__(self, name: str, plan: Plan, ledger: Ledger) -> None:
+    def __init__(self, name: str, plan: Plan, ledger: Ledger, events: list[Event]) -> None:
         self._name = name
         self._plan = plan
         self._ledger = ledger
+        self._events = events
 
     def offer(self) -> Vector:
         """What the two ends compare."""
@@ -64,8 +66,8 @@ class Accelerated(Pairwise):
 
     _CHECK_EVERY = 8
 
-    def __init__(self, name: str, plan: Plan, ledger: Ledger) -> None:
-        super().__init__(name, plan, ledger)
+    def __init__(self, name: str, plan: Plan, ledger: Ledger, events: list[Event]) -> None:
+        super().__init__(name, plan, ledger, events)
         self._omega = plan.tuning.omega or 1.0
         self._keep = 1 - (plan.tuning.decay or 1.0)
         self._momentum = np.zeros(plan.width)
@@ -104,6 +106,9 @@ class Accelerated(Pairwise):
         message.plain = self.plain
 
     def fall_back(self) -> None:
+        if not self.plain:
+            text = "momentum is not helping; averaging plainly until the next result"
+            self._events.append(Event("fallback", text, warning=True))
         self.plain = True
         self._momentum[:] = 0
 
@@ -124,8 +129,8 @@ class Synchronous(Pairwise):
 
     _unmoved: set[str]
 
-    def __init__(self, name: str, plan: Plan, ledger: Ledger) -> None:
-        super().__init__(name, plan, ledger)
+    def __init__(self, name: str, plan: Plan, ledger: Ledger, events: list[Event]) -> None:
+        super().__init__(name, plan, ledger, events)
         self._alpha = plan.tuning.alpha or 1.0
         self._live: Collection[str] = ()
         self._last_move: dict[str, Vector] = {}

@@ -5,30 +5,32 @@ from collections.abc import Collection
 from node.gossip.averaging import algorithms
 from node.gossip.averaging.ledger import Ledger
 from node.gossip.averaging.median import Median
+from node.gossip.events import Event
 from node.gossip.links.link import Link
-from node.gossip.plan import Plan, Vector
+from node.gossip.plan import Plan, Vector, Vote
 from node.gossip.wire import Message, to_bytes, to_vector
-from node.ranking.ballot import Ballot
 
 
 class Averager:
-    def __init__(self, name: str, plan: Plan, ballot: Ballot | None, ledger: Ledger | None) -> None:
+    def __init__(
+        self, name: str, plan: Plan, vote: Vote, ledger: Ledger | None, events: list[Event]
+    ) -> None:
         """`ledger` carries the records over from before a reload."""
         self._plan = plan
         self.ledger = ledger or Ledger(name, plan.zero)
         self.ledger.set_links(plan.neighbors[name])
-        self.median = Median(plan, ballot) if plan.medians else None
-        self.set_ballot(ballot)
-        self.algorithm = algorithms.BY_NAME[plan.algorithm](name, plan, self.ledger)
+        self.median = Median(plan, vote.ballot) if plan.medians else None
+        self.set_vote(vote)
+        self.algorithm = algorithms.BY_NAME[plan.algorithm](name, plan, self.ledger, events)
         self.live: Collection[str] = ()
 
-    def set_ballot(self, ballot: Ballot | None) -> None:
-        self.ballot = ballot
-        self.votes = ballot is not None
-        self.own = self._plan.embed(ballot)
+    def set_vote(self, vote: Vote) -> None:
+        self.vote = vote
+        self.votes = vote.ballot is not None
+        self.own = self._plan.embed(vote)
         self.ledger.set_own(self.own)
         if self.median:
-            self.median.set_ballot(ballot)
+            self.median.set_ballot(vote.ballot)
 
     def set_links(self, live: Collection[str]) -> None:
         self.live = live

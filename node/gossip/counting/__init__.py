@@ -1,1 +1,12 @@
 """How a result is proven: by audits of gossip, or by sums along a tree."""
+
+from node.gossip.counting.audits import Audits
+from node.gossip.counting.proof import Proof
+from node.gossip.counting.tree import Tree
+
+PROOFS: dict[str, type[Proof]] = {
+    "pairwise": Audits,
+    "accelerated": Audits,
+    "synchronous": Audits,
+    "tree": Tree,
+}

@@ -12,13 +12,14 @@ from collections.abc import Container
 
 import numpy as np
 
+from node.gossip.counting.epochs import Epochs, Phase
 from node.gossip.counting.judge import Judge
-from node.gossip.counting.proof import Context, Phase, Proof
+from node.gossip.counting.proof import Context, Proof
 from node.gossip.counting.snapshot import Audit
+from node.gossip.plan import Vote
 from node.gossip.results.result import Box, Result
 from node.gossip.results.roster import EpochId, Roster, pack_bits
 from node.gossip.wire import Message, to_bytes, to_vector
-from node.ranking.ballot import Ballot
 
 # The root waits this share of the epoch's age between audits, up to a number of intervals.
 # Audits then stay a small part of the traffic, and end a run at most that share late.
@@ -26,15 +27,15 @@ _GAP_SHARE = 1 / 12
 _LONGEST_GAP = 100
 
 
-class Audits(Proof):
+class Audits(Epochs):
     # Set anew by each epoch.
     asked: set[str]  # neighbours that need the flow that this node froze
     _behind: set[str]  # children that the next call must bring up to date
     _number: int  # of the audit that this node is in; 0 in the roll call
     _finished: int  # of the last audit whose result it holds
 
-    def __init__(self, context: Context, ballot: Ballot | None, now: float) -> None:
-        super().__init__(context, ballot)
+    def __init__(self, context: Context, vote: Vote, before: Proof | None, now: float) -> None:
+        super().__init__(context, vote, before, now)
         self.audit: Audit | None = None
         self._start(self._new_epoch(1), now)
 
@@ -48,7 +49,7 @@ class Audits(Proof):
             self._enter(self._number + 1, now)
             self._advance(now)
 
-    def follow(self, neighbor: str, message: Message, now: float) -> bool:
+    def _follow(self, neighbor: str, message: Message, now: float) -> bool:
         epoch = (message.epoch, message.salt)
         if epoch != self.roll.epoch:
             if epoch < self.roll.epoch:
@@ -62,7 +63,7 @@ class Audits(Proof):
             self._follow_root(message, now)
         return True
 
-    def hear(self, neighbor: str, message: Message, now: float) -> None:
+    def _hear(self, neighbor: str, message: Message, now: float) -> None:
         final = self.final
         if message.child and (message.audit < self._number or message.final < final):
             # The news was lost, and the child may be unable to call and ask for it.
@@ -74,7 +75,7 @@ class Audits(Proof):
         else:
             self._hear_audit(self.audit, neighbor, message, now)
 
-    def tell(self, neighbor: str, message: Message, request: Message | None) -> None:
+    def _tell(self, neighbor: str, message: Message, request: Message | None) -> None:
         roll = self.roll
         message.epoch, message.salt = roll.epoch
         message.audit = self._number
@@ -97,7 +98,7 @@ class Audits(Proof):
         if not message.final:
             self._tell_audit(self.audit, neighbor, message)
 
-    def waiting_for(self) -> Container[str]:
+    def _waiting_for(self) -> Container[str]:
         return self.roll.unheard if self.audit is None else self.audit.unagreed
 
     def _start(self, epoch: EpochId, now: float) -> None:
@@ -106,11 +107,11 @@ class Audits(Proof):
     def _voted(self, now: float) -> None:
         if self.final:
             self.restart(now)
-        elif self.phase is Phase.ROLL_CALL and (self._ballot is not None) == self._averager.votes:
+        elif self.phase is Phase.ROLL_CALL and bool(self._vote.ballot) == self.averager.votes:
             # Nothing is frozen yet. A new ballot would set the averaging back, but if the roll
             # call is held up, the estimate is all that there is.
             if now >= (held_up_at := self._began + self._context.timing.heartbeat):
-                self._count_ballot()
+                self._count_vote()
             else:
                 self.tick_at = held_up_at
 
@@ -120,7 +121,7 @@ class Audits(Proof):
             self.urgent = dict.fromkeys(self.roll.children)
         elif self.audit is None:
             self.urgent = {}
-        self._open_roll(epoch, parent, self._averager.live, now)
+        self._open_roll(epoch, parent, self.averager.live, now)
         self.averaging = True
         self.audit = None
         self.asked, self._behind = set(), set()
@@ -165,7 +166,7 @@ class Audits(Proof):
             return
         if neighbor in audit.unagreed:
             stamp = (message.frozen_counter, message.frozen_writer)
-            current = self._averager.ledger.records[neighbor]
+            current = self.averager.ledger.records[neighbor]
             flow = current.flow if current.stamp == stamp else None
             if message.frozen_flow is not None:
                 flow = to_vector(message.frozen_flow)
@@ -175,7 +176,7 @@ class Audits(Proof):
         self._advance(now)
 
     def _tell_audit(self, audit: Audit, neighbor: str, message: Message) -> None:
-        if self._averager.ledger.owns(neighbor):
+        if self.averager.ledger.owns(neighbor):
             stamp, flow = audit.records[neighbor]
             message.frozen_counter, message.frozen_writer = stamp
             if neighbor in self.asked:
@@ -187,7 +188,7 @@ class Audits(Proof):
 
     def _enter(self, number: int, now: float) -> None:
         self.phase, self._number = Phase.AUDITING, number
-        self.audit = Audit(number, self._averager.ledger, self.roll, self._averager.median_box())
+        self.audit = Audit(number, self.averager.ledger, self.roll, self.averager.median_box())
         self._archive.take_part(self.roll.epoch, self._counted_stage)
         self.progress_at, self.tick_at = now, math.inf
         self.urgent = dict.fromkeys(self.roll.children)
@@ -216,7 +217,7 @@ class Audits(Proof):
         self._finish(self._judge.conclude(audit.number, box), now)
         if not self.final:
             if self._judge.diverging:
-                self._averager.algorithm.fall_back()
+                self.averager.algorithm.fall_back()
             interval = self._context.timing.interval
             gap = min(max((now - self._began) * _GAP_SHARE, interval), _LONGEST_GAP * interval)
             self.tick_at = now + gap

@@ -28,7 +28,7 @@ class Judge:
 
     def conclude(self, number: int, box: Box) -> Result:
         plan = self._plan
-        tally = slice(2 * plan.election.size)
+        tally = slice(2 * plan.size)
         self._watch(-int(box[tally].sum(dtype=np.int64)))
         if self._known is not None:
             box = box.copy()
@@ -36,17 +36,17 @@ class Judge:
         result = Result(number, box)
         bounds = result.bounds(plan, self._voters)
         self._known = None if bounds is None else box
-        final = not self._voters or (
+        ranked = not self._voters or (
             bounds is not None
             and (not plan.medians or has_converged(plan, result.medians(plan)[1]))
             and plan.election.decided(bounds, plan.stop_at)
         )
-        return Result(number, box, final)
+        return Result(number, box, ranked and result.stances(plan) is not None)
 
     def _watch(self, width: int) -> None:
         if width < _BETTER * self._best_width or not width:
             self._best_width, self._since_best = width, 0
         else:
             self._since_best += 1
-        floor = max(self._best_width, self._plan.election.size)
+        floor = max(self._best_width, self._plan.size)
         self.diverging = width > _GROWTH * floor or self._since_best >= _PATIENCE

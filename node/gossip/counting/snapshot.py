@@ -50,7 +50,7 @@ class Audit:
 
     def close(self, plan: Plan, present: int) -> Box:
         """Once every link is agreed and every child has reported: this subtree's box."""
-        frozen = self.estimate[: plan.election.size]
+        frozen = self.estimate[: plan.size]
         # The cut keeps the product within int64. It lies outside the range of tallies, so
         # it never excludes the true one.
         reach = BOX_REACH * plan.election.largest << plan.scale_bits

@@ -18,12 +18,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from node.gossip.counting.proof import Context, Phase, Proof
-from node.gossip.plan import Vector
+from node.gossip.counting.epochs import Epochs, Phase
+from node.gossip.counting.proof import Context, Proof
+from node.gossip.plan import Vector, Vote
 from node.gossip.results.result import Result
 from node.gossip.results.roster import EpochId, Roster, pack_bits
 from node.gossip.wire import Message, Sums
-from node.ranking.ballot import Ballot
 
 # The least time between a node's reports. It merges changes, and bounds the traffic.
 _GAP_INTERVALS = 5
@@ -47,7 +47,7 @@ class Sources(NamedTuple):
     children: dict[str, int]  # the numbers of their reports
 
 
-class Tree(Proof):
+class Tree(Epochs):
     # Set anew by each epoch.
     thorough: bool
     branches: dict[str, Report]  # the latest from each child
@@ -59,8 +59,8 @@ class Tree(Proof):
     _report_at: float  # when a changed sum is due to be reported
     _gap_ends: float
 
-    def __init__(self, context: Context, ballot: Ballot | None, now: float) -> None:
-        super().__init__(context, ballot)
+    def __init__(self, context: Context, vote: Vote, before: Proof | None, now: float) -> None:
+        super().__init__(context, vote, before, now)
         name, uplinks = context.name, self._plan.uplinks
         uplink = uplinks[name]
         self._backbone = [
@@ -68,25 +68,23 @@ class Tree(Proof):
             for other in self._plan.neighbors[name]
             if other == uplink or uplinks[other] == name
         ]
-        self.averaging = False
         self._average_at = self._idle_until = math.inf
         self._start(self._new_epoch(_CENTRE_EPOCH if uplink is None else 1), now)
         if uplink in self.roll.unheard and not self.thorough:
             self.phase, self.urgent = Phase.IDLE, {uplink: None}
             self._idle_until = now + _IDLE_HEARTBEATS * context.timing.heartbeat
 
-    def link_changed(self, neighbor: str, now: float) -> None:
+    def _depends_on(self, neighbor: str) -> bool:
         roll = self.roll
         in_use = neighbor == roll.parent or neighbor in roll.unheard or neighbor in self.branches
         may_add_nodes = self.thorough and (self.roster is None or self.roster.missing)
-        if in_use or may_add_nodes:
-            self.restart(now)
+        return in_use or bool(may_add_nodes)
 
-    def estimate(self) -> Vector:
+    def _estimate(self) -> Vector:
         last = self._archive.newest
         if self.averaging or last is None or not last.plan.counts_like(self._plan):
-            return super().estimate()
-        return np.append(last.result.box[: self._plan.election.size], last.roster.voters)
+            return super()._estimate()
+        return np.append(last.result.box[: self._plan.size], last.roster.voters)
 
     def tick(self, now: float) -> None:
         if now >= self._average_at:
@@ -96,7 +94,7 @@ class Tree(Proof):
             self.restart(now)
         self._advance(now)
 
-    def follow(self, neighbor: str, message: Message, now: float) -> bool:
+    def _follow(self, neighbor: str, message: Message, now: float) -> bool:
         epoch = (message.epoch, message.salt)
         if epoch > self.roll.epoch and message.sums is not None:
             if message.sums.invites:
@@ -106,7 +104,7 @@ class Tree(Proof):
                 self.restart(now, above=message.epoch)
         return epoch == self.roll.epoch
 
-    def hear(self, neighbor: str, message: Message, now: float) -> None:
+    def _hear(self, neighbor: str, message: Message, now: float) -> None:
         if (sums := message.sums) is None:
             return
         if neighbor == self.roll.parent:
@@ -118,7 +116,7 @@ class Tree(Proof):
             self.urgent.pop(neighbor, None)
         self._advance(now)
 
-    def tell(self, neighbor: str, message: Message, request: Message | None) -> None:
+    def _tell(self, neighbor: str, message: Message, request: Message | None) -> None:
         roll, report, count = self.roll, self.report, self.count
         self.urgent.pop(neighbor, None)
         message.epoch, message.salt = roll.epoch
@@ -133,23 +131,23 @@ class Tree(Proof):
                 message.report = pack_bits(roll.subtree)
         elif count and self._their_tally.get(neighbor, math.inf) < message.finished:
             number, message.voters = self._included.get(neighbor, 0), count.roster.voters
-            total = count.result.box[: self._plan.election.size].tobytes()
+            total = count.result.box[: self._plan.size].tobytes()
             message.missing = pack_bits(count.roster.missing)
         invites = neighbor in roll.unheard and self.phase is Phase.ROLL_CALL
         received = self.branches[neighbor].number if neighbor in self.branches else 0
         message.sums = Sums(self.thorough, invites, received, number, total)
 
     def _start(self, epoch: EpochId, now: float) -> None:
-        broken = not set(self._backbone).issubset(self._averager.live)
+        broken = not set(self._backbone).issubset(self.averager.live)
         self._join(epoch, None, broken or bool(self.last_roster and self.last_roster.missing), now)
 
     def _voted(self, now: float) -> None:
-        self._count_ballot()
+        self._count_vote()
         self._report_at = self._gap_ends
         self._advance(now)
 
     def _join(self, epoch: EpochId, parent: str | None, thorough: bool, now: float) -> None:
-        links = [name for name in self._averager.live if thorough or name in self._backbone]
+        links = [name for name in self.averager.live if thorough or name in self._backbone]
         self._open_roll(epoch, parent, links, now)
         self.thorough = thorough
         self.urgent = dict.fromkeys(name for name in links if name != parent)
@@ -199,11 +197,11 @@ class Tree(Proof):
             return
         if self.report is None:
             self._archive.take_part(roll.epoch, self._counted_stage)
-        own = self._averager.own[: plan.election.size] >> plan.scale_bits
+        own = self.averager.own[: plan.size] >> plan.scale_bits
         report = self.report = Report(
             self.report.number + 1 if self.report else 1,
             sum((branch.total for branch in branches), own),
-            min(self._averager.votes + sum(b.voters for b in branches), roll.subtree.bit_count()),
+            min(self.averager.votes + sum(b.voters for b in branches), roll.subtree.bit_count()),
         )
         if len(self._sources) >= _MOST_UNANSWERED:
             self._sources.popitem()  # an older one then stands in for it, and claims less
@@ -229,8 +227,7 @@ class Tree(Proof):
             del self._sources[each]
         self._average_at = math.inf
         self._set_roster(roster)
-        box = np.concatenate((total, -total)).astype(self._plan.box_type)
-        self._take(Result(number, box, final=True), stage, now)
+        self._take(Result.exact(number, total, self._plan), stage, now)
 
     def _read(self, total: bytes) -> Vector:
         return np.frombuffer(total, self._plan.box_type).astype(np.int64)

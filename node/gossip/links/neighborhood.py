@@ -43,9 +43,6 @@ class Neighborhood:
         self.links = {name: self.links.get(name) or Link(name, now) for name in names}
         self._doubted = {name: link for name, link in self._doubted.items() if name in self.links}
 
-    def live(self) -> tuple[str, ...]:
-        return tuple(name for name, link in self.links.items() if not link.dropped)
-
     def strangers(self) -> list[Link]:
         """The links on which nothing has been heard, and that are still waited for."""
         return [link for link in self.links.values() if not link.boot and not link.dropped]

@@ -3,8 +3,9 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +14,10 @@ from node.errors import InputError
 from node.gossip.plan.backbone import uplinks
 from node.gossip.plan.spectrum import Spectrum, Tuning, symmetric
 from node.ranking.ballot import Ballot
+from node.ranking.decision import NO_STANCE, Policy, Stance
 from node.ranking.election import Election
 
-__all__ = ["ALGORITHMS", "FLOW_LIMIT", "MAX_DEGREE", "Plan", "Timing", "Tuning", "Vector"]
+__all__ = ["ALGORITHMS", "FLOW_LIMIT", "MAX_DEGREE", "Plan", "Timing", "Tuning", "Vector", "Vote"]
 
 Vector = NDArray[np.int64]
 
@@ -53,11 +55,19 @@ class Timing:
         return min(self.dead_after, 30.0)
 
 
+class Vote(NamedTuple):
+    """All that one node adds to the tally."""
+
+    ballot: Ballot | None
+    stance: Stance = NO_STANCE
+
+
 class Plan:
     """One topology, laid out for the protocol. Any number of members may share it.
 
-    A ledger vector holds the election's coordinates, then one that is 1 for a ballot and
-    0 for none, then (for `footrule-admm`) one dual variable per item.
+    A tally holds the election's coordinates, and then with a policy those of the stances. A
+    ledger vector goes on with one that is 1 for a ballot and 0 for none, and then (for
+    `footrule-admm`) one dual variable per item.
     """
 
     def __init__(
@@ -67,6 +77,7 @@ class Plan:
         algorithm: str = "pairwise",
         stop_at: str = "ranking",
         tuning: Tuning = _UNTUNED,
+        policy: Policy | None = None,
     ) -> None:
         self.election = election
         self.neighbors = symmetric(neighbors)
@@ -75,6 +86,7 @@ class Plan:
         self.link_count = sum(map(len, self.neighbors.values())) // 2
         self.algorithm = algorithm
         self.stop_at = stop_at
+        self.policy = policy
         for name, others in self.neighbors.items():
             if len(others) > MAX_DEGREE:
                 raise InputError(
@@ -89,12 +101,14 @@ class Plan:
         self.tuning = self._complete(tuning)
 
         self.cluster_digest = _digest(
-            election.items, sorted(election.rules), election.local_kemeny_start, algorithm, stop_at
+            *(election.items, sorted(election.rules), election.local_kemeny_start),
+            *(algorithm, stop_at, *(astuple(policy) if policy else ())),
         )
         self.members_digest = int.from_bytes(_digest(self.members)) >> 2
 
         self.medians = len(election.items) if election.wants_median else 0
-        self.averaged = election.size + 1
+        self.size = election.size + (2 * len(election.items) if policy else 0)
+        self.averaged = self.size + 1
         self.width = self.averaged + self.medians
         self.scale_bits = min(32, 40 - int(election.largest).bit_length())
         self.zero: Vector = np.zeros(self.width, dtype=np.int64)
@@ -105,16 +119,24 @@ class Plan:
             (self.medians + 1) * MEDIAN_BOX_UNIT if self.medians else 0,
         )
         self.box_type = np.dtype("<i2" if reach < 2**15 else "<i4" if reach < 2**31 else "<i8")
-        self.box_bytes = 2 * (election.size + self.medians) * self.box_type.itemsize
+        self.box_bytes = 2 * (self.size + self.medians) * self.box_type.itemsize
         self.roster_bytes = (len(self.members) + 7) // 8
         self.max_message_bytes = 3 * 8 * self.width + 2 * (self.box_bytes + self.roster_bytes) + 512
 
-    def embed(self, ballot: Ballot | None) -> Vector:
+    def addend(self, vote: Vote) -> Vector:
+        """A node's term of the tally."""
+        vector = np.zeros(self.size, np.int64)
+        if vote.ballot is not None:
+            vector[: self.election.size] = self.election.embed(vote.ballot)
+        if self.policy:
+            vector[self.election.size :] = vote.stance.embed(len(self.election.items))
+        return vector
+
+    def embed(self, vote: Vote) -> Vector:
         """A node's own term of the ledger, in fixed point."""
         vector = self.zero.copy()
-        if ballot is not None:
-            vector[: self.election.size] = self.election.embed(ballot)
-            vector[self.election.size] = 1
+        vector[: self.size] = self.addend(vote)
+        vector[self.size] = vote.ballot is not None
         return vector << self.scale_bits
 
     @cached_property

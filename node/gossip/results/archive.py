@@ -14,6 +14,7 @@ node's own part in it, and is current while that is still the stage.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from node.gossip.plan import Plan
 from node.gossip.results.result import Result
 from node.gossip.results.roster import EpochId, Roster, pack_bits
 from node.gossip.wire import Earlier, Message
+from node.ranking.decision import Decision, decide
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,16 @@ class Count:
         majority = self.roster.is_majority(self.plan)
         return majority and self.result.bounds(self.plan, self.roster.voters) is not None
 
+    @cached_property
+    def decision(self) -> Decision | None:
+        """Of a final result, under a policy. It takes a thread if the rule is slow."""
+        plan, stances, voters = self.plan, self.result.stances(self.plan), self.roster.voters
+        bounds = self.result.bounds(plan, voters)
+        if plan.policy is None or stances is None or (voters and bounds is None):
+            return None
+        tiers = plan.election.judge(plan.policy.rule, bounds).tiers if bounds else ()
+        return decide(plan.policy, tiers, voters, stances, len(plan.members))
+
 
 @dataclass(frozen=True)
 class Ticket:
@@ -59,6 +71,9 @@ class Archive:
         self.stage = 1
         self.newest: Count | None = None
         self.ended_at: float | None = None  # when it stopped being current
+        # The newest result of a majority with this process in it, even if nobody had a ballot.
+        self.firsthand: Count | None = None
+        self.results = 0  # of any kind that this process has held
         self.reset_epochs()
 
     def reset_epochs(self) -> None:
@@ -76,6 +91,8 @@ class Archive:
     def keep(self, count: Count, now: float) -> None:
         """A final result of this node's own epoch."""
         self._end(now)
+        if count.is_valid or (count.roster.is_majority(count.plan) and not count.roster.voters):
+            self.firsthand = count
         if count.is_valid:
             self.newest, self._seen = count, (count.epoch[0], count.result.number)
             self.ended_at = None if count.stage == self.stage else now
@@ -105,6 +122,8 @@ class Archive:
         count = Count(plan, epoch, roster, result, stage)
         if (stage or self.newest is None) and count.is_valid:
             self.newest, self.ended_at = count, now - earlier.age_ms / 1000
+            if stage:
+                self.firsthand = count
 
     def tell(
         self, link: Link, message: Message, request: Message | None, plan: Plan, now: float

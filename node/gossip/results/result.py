@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from node.gossip.plan import MEDIAN_BOX_UNIT, Plan
+from node.gossip.plan import MEDIAN_BOX_UNIT, Plan, Vector
 from node.ranking.election import Bounds
 
 Box = NDArray[np.signedinteger[Any]]
@@ -20,15 +20,25 @@ class Result:
     box: Box
     final: bool = False
 
+    @classmethod
+    def exact(cls, number: int, tally: Vector, plan: Plan) -> "Result":
+        return cls(number, np.concatenate((tally, -tally)).astype(plan.box_type), final=True)
+
     def bounds(self, plan: Plan, voters: int) -> Bounds | None:
         """None if nobody voted, or if the box is empty, which takes a member that lies."""
         size = plan.election.size
         wide = self.box.astype(np.int64)
         low = np.maximum(wide[:size], 0)
-        high = np.minimum(-wide[size : 2 * size], plan.election.largest * voters)
+        high = np.minimum(-wide[plan.size : plan.size + size], plan.election.largest * voters)
         return Bounds(low, high, voters) if voters and (low <= high).all() else None
+
+    def stances(self, plan: Plan) -> list[int] | None:
+        """The sum of the embedded stances, once its bounds have met. Empty with no policy."""
+        start, size = plan.election.size, plan.size
+        low: list[int] = self.box[start:size].tolist()
+        return low if low == (-self.box[size + start : 2 * size]).tolist() else None
 
     def medians(self, plan: Plan) -> tuple[NDArray[np.float64], float]:
         """The middle of the nodes' median estimates, and their widest disagreement."""
-        low, negated = self.box[2 * plan.election.size :].reshape(2, -1) / MEDIAN_BOX_UNIT
+        low, negated = self.box[2 * plan.size :].reshape(2, -1) / MEDIAN_BOX_UNIT
         return (low - negated) / 2, float((-negated - low).max())

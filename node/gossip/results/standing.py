@@ -124,9 +124,9 @@ class Standing:
         if self.bounds is not None:
             return (self.bounds.low + self.bounds.high) / (2 * self.bounds.voters)
         size = self.plan.election.size
-        if self._nobody_votes or self.estimate[size] <= 0:
+        if self._nobody_votes or (voters := self.estimate[self.plan.size]) <= 0:
             return None
-        mean: NDArray[np.float64] = self.estimate[:size] / self.estimate[size]
+        mean: NDArray[np.float64] = self.estimate[:size] / voters
         return np.clip(mean, 0, self.plan.election.largest)
 
     def _outcome(self, rule: str) -> tuple[Outcome, bool]:
@@ -137,7 +137,8 @@ class Standing:
         outcome = election.judge(rule, self.bounds)
         # A rule that rounds is never exact, so for it the final audit has to do.
         scores_done = self.plan.stop_at != "exact" or outcome.exact or self.result.final
-        return outcome, outcome.proven and scores_done
+        decided = self.plan.policy is None or self.result.final
+        return outcome, outcome.proven and scores_done and decided
 
     def _medians(self) -> tuple[Outcome, bool]:
         if self._nobody_votes or self.medians is None:

@@ -8,8 +8,10 @@ from typing import Any
 
 from node.gossip.member import Call, Event, Member
 from node.gossip.plan import Plan
+from node.gossip.results.archive import Count
 from node.gossip.wire import Refused
 from node.ranking.ballot import Ballot
+from node.ranking.decision import Stance
 from node.service.counters import Counters
 from node.service.logs import NodeLog
 from node.service.mesh.history import History
@@ -83,16 +85,25 @@ class Driver:
         self.follow_up()
         return reply
 
-    def set_ballot(self, ballot: Ballot | None) -> None:
-        self.member.set_ballot(ballot, time.monotonic())
+    def set_ballot(self, ballot: Ballot | None, stance: Stance | None = None) -> None:
+        self.member.set_ballot(ballot, time.monotonic(), stance)
         self.reports.forget()
         self.follow_up()
 
-    def reload(self, plan: Plan, ballot: Ballot | None) -> None:
+    def reload(self, plan: Plan, ballot: Ballot | None, stance: Stance | None = None) -> None:
         if plan.cluster_digest != self.history.plan.cluster_digest:
             self.history = History(plan)
-        self.member.reload(plan, ballot, time.monotonic())
+        self.member.reload(plan, ballot, time.monotonic(), stance)
         self.reports.forget()
+        self.follow_up()
+
+    def pass_on(self, count: Count) -> tuple[str, ...]:
+        behind = self.member.pass_on(count, time.monotonic())
+        self.follow_up()
+        return behind
+
+    def moved(self) -> None:
+        self.member.moved(time.monotonic())
         self.follow_up()
 
     def follow_up(self) -> None:
