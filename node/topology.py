@@ -10,6 +10,8 @@ from node.address import Address, parse_url
 from node.errors import InputError
 from node.gossip.plan import ALGORITHMS, MAX_DEGREE, Plan, Tuning
 from node.identity import parse_public
+from node.ranking.catalog import MEDIAN_RULE
+from node.ranking.decision import Policy
 from node.ranking.election import Election, resolve_rules
 from node.ranking.names import did_you_mean
 from node.textfile import error_at, read_text
@@ -30,8 +32,10 @@ _KEYS = (
     "stop_at",
     "local_kemeny_start",
     "tuning",
+    "decision",
     "nodes",
 )
+_DECISION_KEYS = ("rule", "quorum", "may_strand")
 _NODE_KEYS = ("url", "neighbors", "key")
 _TUNING_RANGES: dict[str, tuple[str, Callable[[float], bool]]] = {
     "omega": ("from 1 to 100000", lambda value: 1 <= value <= 100_000),
@@ -75,7 +79,8 @@ def parse_topology(text: str, source: str) -> Topology:
     neighbors = _links(file, nodes)
     _check_connected(file, nodes, neighbors)
     keys = _keys(file, nodes, algorithm)
-    plan = Plan(election, neighbors, algorithm, stop_at, _tuning(file))
+    policy = _policy(file, election, len(nodes))
+    plan = Plan(election, neighbors, algorithm, stop_at, _tuning(file), policy)
     return Topology(plan, urls, source, _retired(file, election.items), keys)
 
 
@@ -161,6 +166,29 @@ def _tuning(file: TomlFile) -> Tuning:
             hint = ", without quotes" if isinstance(value, str) else ""
             raise file.error(("tuning", key), f"{key} must be a number {wanted}{hint}")
     return Tuning(**{key: float(value) for key, value in table.items()})
+
+
+def _policy(file: TomlFile, election: Election, listed: int) -> Policy | None:
+    if (table := file.values.get("decision")) is None:
+        return None
+    _check_keys(file, ("decision",), table, _DECISION_KEYS)
+    provable = [rule for rule in election.rules if rule != MEDIAN_RULE]
+    if not provable:
+        cause = f'[decision] needs a proven ranking, which {MEDIAN_RULE} never gives; add "borda"'
+        raise file.error(("decision",), cause)
+    rule = str(table.get("rule", provable[0])).strip().lower()
+    if rule not in provable:
+        hint = did_you_mean(rule, provable) or f"; choose from {', '.join(provable)}"
+        cause = f'the rule "{rule}" is not among the rules that this cluster proves{hint}'
+        raise file.error(("decision", "rule"), cause)
+    quorum, may_strand = table.get("quorum"), table.get("may_strand")
+    if quorum is not None and (type(quorum) is not int or not 1 <= quorum <= listed):
+        cause = f"quorum must be a whole number from 1 to {listed}, the number of nodes"
+        raise file.error(("decision", "quorum"), f"{cause}, without quotes")
+    if may_strand is not None and (type(may_strand) is not int or may_strand < 0):
+        cause = "may_strand must be a whole number of hosts, 0 or more, without quotes"
+        raise file.error(("decision", "may_strand"), cause)
+    return Policy(rule, quorum, may_strand)
 
 
 @dataclass(frozen=True)
