@@ -116,6 +116,9 @@ class Settings(BaseSettings):
     tls_ca: Path | None = Field(
         default=None, description="the authority that signed every node's certificate"
     )
+    watch: bool = Field(
+        default=False, description="reload when the topology or a key file changes, as on SIGHUP"
+    )
     log_format: Literal["text", "json"] = Field(default="text", description="text or json")
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         default="info", description="debug, info, warning or error"

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from node.service.daemon import Daemon
 from node.service.logs import NodeLog, configure_logging
+from node.service.watch import Watch
 from node.settings import Settings
 
 
@@ -23,10 +24,12 @@ def run(settings: Settings, unknown_variables: Sequence[str]) -> None:
 async def _serve(settings: Settings) -> None:
     loop = asyncio.get_running_loop()
     stopping = asyncio.Event()
+    watch = Watch(settings)
 
     def reload() -> None:
         if not stopping.is_set():
             _notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+            watch.catch_up()
             kept_old = "" if daemon.reload() else "The last reload failed; see the log"
             _notify(f"READY=1\nSTATUS={kept_old}")
 
@@ -40,6 +43,7 @@ async def _serve(settings: Settings) -> None:
         # Ready means listening. Waiting for a neighbour would fail the first host to boot.
         _notify("READY=1")
         _feed_watchdog(loop)
+        watch.follow(reload)
         await stopping.wait()
         _notify("STOPPING=1")
     finally:

@@ -44,10 +44,11 @@ def test_the_pages_suggestions_are_valid():
 
 def test_every_setting_is_a_flag_and_a_variable(monkeypatch):
     values = dict.fromkeys(Settings.model_fields, "7")
-    values |= {"listen": "[::1]:7", "log_format": "JSON", "log_level": "debug", "insecure": "true"}
-    values["best"] = "Lowest"
+    values |= {"listen": "[::1]:7", "log_format": "JSON", "log_level": "debug", "best": "Lowest"}
+    switches = [name for name, field in Settings.model_fields.items() if field.annotation is bool]
+    values |= dict.fromkeys(switches, "true")
     del values["ballot_file"]
-    flags = [flag(name) + f"={text}" * (name != "insecure") for name, text in values.items()]
+    flags = [flag(name) + f"={text}" * (name not in switches) for name, text in values.items()]
     from_flags = read_settings(flags)
     for name, text in values.items():
         monkeypatch.setenv(variable(name), text)
