@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -46,6 +47,7 @@ def register(subparsers: Subparsers) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from bootstrap.folders.keyring import check_private_keys
     from bootstrap.planning.checks import inspect_topology
     from bootstrap.planning.mixing import mixing_time
     from node.gossip.plan.spectrum import Spectrum
@@ -65,6 +67,9 @@ def run(arguments: argparse.Namespace) -> int:
     note_if_slow(len(topology.urls))
     spectrum = Spectrum.of(topology.plan.neighbors)
     report = inspect_topology(topology, spectrum)
+    if path.is_dir():
+        check_private_keys(path, topology)
+        report["warnings"] += _folder_warnings(path, topology)
     report["mixing_time"] = None
     if ballots:
         mixing = mixing_time(election, rule, ballots, spectrum, report["diameter"])
@@ -84,6 +89,18 @@ def run(arguments: argparse.Namespace) -> int:
     for warning in report["warnings"]:
         print(printable(f"Warning: {warning}."))
     return 0
+
+
+def _folder_warnings(folder: Path, topology: Topology) -> Iterator[str]:
+    from bootstrap.folders.keyring import key_file, keys_in_use
+
+    if not (folder / "hosts").is_dir():
+        # A host's own folder has neither hosts/ nor keys/.
+        lost = [name for name in topology.keys if not key_file(folder, name).exists()]
+        if lost and (folder / "keys").is_dir():
+            yield f"keys/nodes/ has no key for {some_of(lost)}, which cannot run from this folder"
+    elif keys_in_use(folder, topology) == "both":
+        yield "the hosts still accept the cluster key; finish with `init --update --keys node`"
 
 
 def _file_ballots(arguments: argparse.Namespace, topology: Topology) -> list[Ballot]:
@@ -115,6 +132,15 @@ def _folder_ballots(folder: Path, topology: Topology) -> list[Ballot]:
     return [*filter(None, (read_ballot_file(path, items, topology.retired) for path in files))]
 
 
+def _decision(table: dict[str, Any] | None) -> str:
+    if table is None:
+        return "none: the winner is whatever ranks first, on however few ballots"
+    text = f"by {table['rule']}, on {plural(table['quorum'], 'ballot')} or more"
+    if table["may_strand"] is not None:
+        text += f"; an item may strand {plural(table['may_strand'], 'host')}"
+    return text
+
+
 def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
     least, most = report["degree"]["least"], report["degree"]["most"]
     degree = plural(most, "neighbour") if least == most else f"{least} to {most} neighbours"
@@ -126,6 +152,8 @@ def _rows(report: dict[str, Any]) -> list[tuple[str, str]]:
         ("Nodes", f"{report['nodes']:,}, with {plural(report['links'], 'link')}; {degree} each"),
         ("Election", f"{plural(report['items'], 'item')}; {', '.join(report['rules'])}"),
         ("Algorithm", algorithm),
+        ("Decision", _decision(report["decision"])),
+        ("Node keys", f"{report['node_keys']:,} of {report['nodes']:,} nodes have one"),
         ("Tree", report["tree_advice"]),
         ("Diameter", plural(report["diameter"], "hop")),
         ("Spectral gap", f"{report['spectral_gap']:.3g} (1 is best; near 0 is slow)"),

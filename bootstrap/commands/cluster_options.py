@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from bootstrap.commands.options import (
@@ -17,9 +18,11 @@ from node.errors import InputError
 
 if TYPE_CHECKING:
     from bootstrap.files.ballots import Profile
+    from bootstrap.planning.design import DecisionTable
 
 ALGORITHMS = ("pairwise", "accelerated", "synchronous", "tree")
 NODES_WITHOUT_BALLOTS = 3
+DECISION_OPTIONS = ("decision", "quorum", "may_strand")
 # Above this the eigenproblems take long enough to look like a hang.
 _SLOW_NODES = 1500
 # The daemon's own settings, spelt out since they load pydantic. --best is a reading option too.
@@ -64,6 +67,59 @@ def add_automation(parser: argparse.ArgumentParser) -> None:
     )
     for flag, metavar, text in _AUTOMATION:
         group.add_argument(flag, metavar=metavar, help=text)
+    add = parser.add_argument_group(
+        "deciding on a winner, by the topology's [decision]"
+    ).add_argument
+    add(
+        "--decision",
+        action=argparse.BooleanOptionalAction,
+        help="write that table (default: for a new cluster with a probe)",
+    )
+    add(
+        "--quorum",
+        type=_or_empty(positive),
+        metavar="N",
+        help="ballots needed to change the winner (default: more than half of the nodes)",
+    )
+    add(
+        "--may-strand",
+        type=_or_empty(_count),
+        metavar="N",
+        help="pass over an item that more hosts than this cannot use (default: no limit)",
+    )
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, 0 or more")
+    return int(text)
+
+
+def _or_empty(read: Callable[[str], int]) -> Callable[[str], int | str]:
+    return lambda text: text and read(text)
+
+
+def decision_table(
+    arguments: argparse.Namespace, earlier: DecisionTable | None = None
+) -> DecisionTable | None:
+    """The `[decision]` that the options ask for. An empty value unsets its key."""
+    from node.ranking.catalog import MEDIAN_RULE
+
+    changes = given(arguments, "quorum", "may_strand")
+    asked = [key for key, value in changes.items() if value != ""]
+    if arguments.decision is False:
+        for key in asked:
+            raise InputError(f"--{key.replace('_', '-')} cannot go with --no-decision")
+        return None
+    # An update may be for hosts that cannot read the table, and that rule proves no winner.
+    implied = (
+        arguments.probe
+        and not getattr(arguments, "update", False)
+        and {rule.lower() for rule in arguments.rules or ()} != {MEDIAN_RULE}
+    )
+    if earlier is None and not (arguments.decision or asked or implied):
+        return None
+    return {key: value for key, value in {**(earlier or {}), **changes}.items() if value != ""}
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:

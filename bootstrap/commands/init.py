@@ -8,6 +8,7 @@ from bootstrap.commands import Subparsers
 from bootstrap.commands.cluster_options import (
     add_automation,
     add_shape,
+    decision_table,
     given,
     local_profile,
     note_if_slow,
@@ -48,9 +49,15 @@ def register(subparsers: Subparsers) -> None:
         metavar="P",
         help=f"the first node's port, or with --hosts every host's (default: {DEFAULT_PORT})",
     )
+    add(
+        "--keys",
+        choices=("cluster", "node", "both"),
+        help="one key for all nodes (default), or one each (default for signed); "
+        "both is the step between them, for --update",
+    )
     add("--tls", action="store_true", help="issue certificates for mutual TLS")
     add = parser.add_argument_group("real hosts").add_argument
-    add("--hosts", metavar="FILE", help='one a line: "ADDRESS" or "ID ADDRESS"')
+    add("--hosts", metavar="FILE", help='one a line: "[ID] ADDRESS [PUBLIC-KEY]"')
     add("--update", action="store_true", help="change DIR, keeping its keys")
     add("--name", help="run as the service rankmesh@NAME, beside other rankings")
     add("--as-root", metavar="COMMAND", help="as --on-change, but run by systemd as root")
@@ -66,6 +73,8 @@ def run(arguments: argparse.Namespace) -> int:
             flag = name.replace("_", "-")
             raise InputError(f"--{flag} is for a folder of real hosts, so it needs --hosts FILE")
     if not arguments.update:
+        if arguments.keys == "both":
+            raise InputError("--keys both moves a running fleet to node keys, so it needs --update")
         refuse_to_overwrite(arguments.directory)
     (for_hosts if arguments.hosts else _for_this_machine)(arguments)
     return 0
@@ -75,6 +84,7 @@ def _for_this_machine(arguments: argparse.Namespace) -> None:
     from bootstrap.commands import init_notes as notes
     from bootstrap.folders.automation import KEYS, NO_AUTOMATION
     from bootstrap.folders.folder import node_ids, write_cluster
+    from bootstrap.folders.keyring import choose_keys
 
     automation = NO_AUTOMATION.changed(given(arguments, *KEYS))
     if not (profile := local_profile(arguments)):
@@ -91,6 +101,8 @@ def _for_this_machine(arguments: argparse.Namespace) -> None:
         profile,
         rules=rules_that_fit(arguments.rules, profile.items),
         automation=automation,
+        node_keys=choose_keys(arguments.keys, arguments.algorithm) == "node",
+        decision=decision_table(arguments),
         **given(arguments, "graph", "base_port", "seed", "algorithm", "stop_at", "tls"),
     )
     notes.scripts(arguments.directory, NO_AUTOMATION, automation)

@@ -6,7 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bootstrap.commands import init_notes as notes
-from bootstrap.commands.cluster_options import given, note_if_slow, refuse_reading_options
+from bootstrap.commands.cluster_options import (
+    decision_table,
+    given,
+    note_if_slow,
+    refuse_reading_options,
+)
 from bootstrap.commands.options import read_profile, rules_that_fit
 from bootstrap.files.ballots import Profile
 from bootstrap.files.hosts import HostList, read_hosts
@@ -19,6 +24,7 @@ from bootstrap.folders.hostfolders import (
     retire,
     write_hosts,
 )
+from bootstrap.folders.keyring import choose_keys, hosts_keyring, keys_in_use
 from bootstrap.folders.services import Service
 from bootstrap.planning.design import Design, lay_links
 from bootstrap.planning.graphs import GRAPHS
@@ -26,6 +32,8 @@ from bootstrap.terminal import note, some_of
 from node.address import parse_url
 from node.errors import InputError
 from node.ranking.names import did_you_mean, quoted
+from node.textfile import read_text
+from node.tomlfile import TomlFile
 from node.topology import Topology, load_topology
 
 
@@ -51,9 +59,22 @@ def for_hosts(arguments: argparse.Namespace) -> None:
     kept = kept_ballots(directory, listed, ballots, design) if previous else []
     if kept and ballots:
         note(f"Keeping the earlier ballot of {some_of(kept)}: {arguments.ballots} has no new one.")
+    keys_before = keys_in_use(directory, previous) if previous else None
+    usual = keys_before or "cluster"
+    if usual == "cluster" and any(host.keys for host in listed.hosts):
+        usual = "both" if previous else "node"
+    kind = choose_keys(arguments.keys, design.algorithm, usual)
+    keyring = hosts_keyring(directory, listed, kind, previous)
     note_if_slow(len(listed.hosts))
     topology = write_hosts(
-        directory, listed, design, ballots, tls=tls, automation=automation, update=bool(previous)
+        directory,
+        listed,
+        design,
+        ballots,
+        tls=tls,
+        automation=automation,
+        keyring=keyring,
+        update=bool(previous),
     )
 
     if previous:
@@ -63,8 +84,9 @@ def for_hosts(arguments: argparse.Namespace) -> None:
     elif arguments.name and not arguments.base_port:
         note("Each ranking on a host needs a port of its own, which --base-port gives.")
     notes.scripts(directory, stored, automation)
-    if automation.values.keys() >= {"hold", "as_root"}:
-        note("Warning: --hold delays only --on-change. --as-root runs for each proven winner.")
+    notes.keys(directory, keys_before, kind, topology)
+    if not topology.plan.policy:
+        notes.no_decision(automation, asked=arguments.decision is False)
     if arguments.result_file:
         notes.result_file(automation)
     silent = [name for name in topology.urls if name not in ballots and name not in kept]
@@ -131,6 +153,7 @@ def _design(
         links = lay_links(list(urls), arguments.graph or GRAPHS[0], seed)
     if previous is None:
         design = Design(items, rules_that_fit(arguments.rules, items), urls, links)
+        table = None
     else:
         # Nodes that differ in the election refuse each other, so nothing changes unless asked to.
         plan, election = previous.plan, previous.plan.election
@@ -144,4 +167,7 @@ def _design(
             election.local_kemeny_start,
             _retired(previous, items),
         )
-    return replace(design, **given(arguments, "algorithm", "stop_at"))
+        # As it was written, so that what it leaves to a default stays so.
+        table = TomlFile(read_text(previous.source), previous.source).values.get("decision")
+    decision = decision_table(arguments, table)
+    return replace(design, decision=decision, **given(arguments, "algorithm", "stop_at"))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bootstrap.folders.automation import Automation
+from bootstrap.folders.keyring import key_file
 from bootstrap.folders.scripts import FOLDER
 from bootstrap.folders.services import Service
 from bootstrap.terminal import note, plural, some_of
@@ -33,6 +34,42 @@ def result_file(automation: Automation) -> None:
         )
 
 
+def keys(directory: Path, before: str | None, after: str, topology: Topology) -> None:
+    """`before` and `after` are values of --keys."""
+    if after == "both":
+        note(
+            "The nodes still accept the cluster key. Once every host has this update, "
+            "finish with --update --keys node."
+        )
+    elif before not in (None, "both", after):
+        note(
+            "The keys changed: updated hosts refuse the others until all have the new files. "
+            "--keys both, as a step between, avoids that."
+        )
+    if before == "node" != after:
+        note("The old cluster key works again. Replace it if a host that had it was lost.")
+    for name in [name for name, listed in topology.keys.items() if len(listed) > 1]:
+        path = key_file(directory, name)
+        drop = f"delete {path}" if path.exists() else "take the old key off its line"
+        note(
+            f"{name} has two keys. Once every host has this update, {drop}, update again, "
+            f"and push to {name} first."
+        )
+
+
+def no_decision(automation: Automation, *, asked: bool) -> None:
+    if automation.values.keys() >= {"hold", "as_root"}:
+        note(
+            "Warning: without [decision], --hold delays only --on-change. "
+            "--as-root runs for each proven winner."
+        )
+    if "probe" in automation.values and automation.acts and not asked:
+        note(
+            "With no [decision], a single ballot can move these hosts. Once all of them run "
+            "0.3.0 or later, add it with --update --decision."
+        )
+
+
 def changes(previous: Topology, topology: Topology) -> None:
     before, after = previous.urls, topology.urls
     old, new = previous.plan.election.items, topology.plan.election.items
@@ -46,13 +83,17 @@ def changes(previous: Topology, topology: Topology) -> None:
     for what, names in lists.items():
         if names:
             note(f"{what}: {some_of(names)}.")
+    if (topology.keys and not previous.keys) or (topology.plan.policy and not previous.plan.policy):
+        note("Only 0.3.0 and later read this topology, so give push.sh the wheel for older hosts.")
     if previous.plan.cluster_digest != topology.plan.cluster_digest:
         note("The election changed: updated hosts refuse the others until all have the new file.")
 
 
 def summary(what: str, topology: Topology, *steps: tuple[str, str]) -> None:
     plan = topology.plan
-    how = "sums up a tree" if plan.algorithm == "tree" else f"{plan.algorithm} gossip"
+    how = {"tree": "sums up a tree", "signed": "signed ballots"}.get(
+        plan.algorithm, f"{plan.algorithm} gossip"
+    )
     print(
         printable(
             f"{what}: {plural(len(plan.members), 'node')}, {plural(plan.link_count, 'link')}, "

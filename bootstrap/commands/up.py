@@ -15,8 +15,10 @@ from typing import TYPE_CHECKING
 from bootstrap import example
 from bootstrap.commands import Subparsers
 from bootstrap.commands.cluster_options import (
+    DECISION_OPTIONS,
     add_automation,
     add_shape,
+    decision_table,
     given,
     local_profile,
     refuse_reading_options,
@@ -49,7 +51,7 @@ examples:
 
 # These describe a cluster, and a folder has already done that.
 _LAYOUT = ("graph", "algorithm", "stop_at", "seed", "base_port")
-_SHAPE = ("items", "nodes", "rules", *_LAYOUT)
+_SHAPE = ("items", "nodes", "rules", *_LAYOUT, *DECISION_OPTIONS)
 
 
 def register(subparsers: Subparsers) -> None:
@@ -144,7 +146,13 @@ def _first_result(cluster: LocalCluster, arguments: argparse.Namespace) -> dict[
     shown = session.settle(cluster, len(voters), arguments.timeout, arguments.json)
     for report in shown.values():
         note_tie_break(report)
-    if "on_change" in cluster.automation:
+    policy = cluster.topology.plan.policy
+    if policy and len(voters) < (needed := policy.ballots_needed(len(cluster.urls))):
+        cause = f"there is no winner: it takes {needed} ballots, and there are {len(voters)}"
+        if arguments.until_settled and "on_change" in cluster.automation:
+            raise CommandError(f"{cause}; --quorum sets that")
+        note(f"Warning: {cause}.")
+    elif "on_change" in cluster.automation:
         failed = session.failed_runs(cluster, "action", arguments.timeout)
         if failed and arguments.until_settled:
             raise CommandError("the action did not work on every node")
@@ -221,6 +229,7 @@ def _throwaway(arguments: argparse.Namespace) -> AbstractContextManager[LocalClu
         profile,
         rules=rules_that_fit(arguments.rules, profile.items),
         processes=arguments.processes,
+        decision=decision_table(arguments),
         **given(arguments, *_LAYOUT),
     )
 

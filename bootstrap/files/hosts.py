@@ -1,4 +1,4 @@
-"""The hosts file: one host a line, as an address with an optional id."""
+"""The hosts file: one host a line, as an address with an optional id and public key."""
 
 import re
 from collections import Counter
@@ -13,11 +13,14 @@ from bootstrap.files.headings import voter_priority, words
 from bootstrap.files.ids import safe_id, safe_ids
 from node.address import DEFAULT_PORT, Address, parse_url
 from node.errors import InputError
+from node.identity import parse_public
 from node.ranking.names import fold, printable, quoted
 from node.textfile import error_at, read_text
 
 # Where a header has two of these, the earlier is the address and the other the id.
 _ADDRESS_HEADINGS = ("url", "address", "ip address", "ip", "hostname", "host name", "host")
+_KEY_HEADINGS = ("key", "public key", "node key")
+_KEY = re.compile(r"(?i) *\brankmesh-(?:public|private)-[0-9]+-\w{20,}")
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Host:
     address: Address
     # The id as the file spells it, or "" where the address stands alone.
     name: str
+    keys: tuple[bytes, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,10 @@ def read_hosts(
 ) -> HostList:
     """`port` is for hosts that state none. Without it they keep the one they had `earlier`."""
     source = str(path)
-    rows = read_rows(re.sub(r"(?m)(^|[ \t])#.*$", "", read_text(path)), source)
+    content = re.sub(r"(?m)(^|[ \t])#.*$", "", read_text(path))
+    # A key can be told from anything else, so it may stand anywhere on its host's line.
+    keys = dict(_keys(source, content))
+    rows = read_rows(_KEY.sub("", content), source)
     header = next((row for row in rows if _address_column(row) is not None), None)
     titles = [row for row in rows if header and row.line < header.line]
     for row in titles:
@@ -52,6 +59,8 @@ def read_hosts(
         raise error_at(source, None, "lists no hosts; write one address a line")
     notes = [f"{source}, line {row.line}: skipped the title" for row in titles]
     entries = list(_headed(source, header, body, notes) if header else _plain(source, body))
+    for line in sorted(keys.keys() - {line for line, _, _ in entries}):
+        raise error_at(source, line, "a key belongs on the line of its host, after the address")
     port = port or _earlier_port([text for _, _, text in entries], earlier)
 
     urls, addresses = [], []
@@ -72,8 +81,21 @@ def read_hosts(
     derived = _names_for(addresses)
     # tls/ca.pem is the authority's, so it cannot be a node's too.
     ids = safe_ids([a or b for a, b in zip(names, derived, strict=True)], ["ca"] if tls else [])
-    hosts = tuple(Host(*fields) for fields in zip(ids, urls, addresses, names, strict=True))
+    own = [keys.get(line, ()) for line, _, _ in entries]
+    hosts = tuple(Host(*fields) for fields in zip(ids, urls, addresses, names, own, strict=True))
     return HostList(source, hosts, tuple(map(printable, notes)))
+
+
+def _keys(source: str, content: str) -> Iterator[tuple[int, tuple[bytes, ...]]]:
+    for line, text in enumerate(content.split("\n"), 1):
+        try:
+            keys = tuple(dict.fromkeys(map(parse_public, _KEY.findall(text))))
+        except InputError as error:
+            raise error_at(source, line, f"bad key: {error}") from None
+        if len(keys) > 2:
+            raise error_at(source, line, "a host has one key, or two while it is being replaced")
+        if keys:
+            yield line, keys
 
 
 def _earlier_port(texts: Sequence[str], earlier: Sequence[Address]) -> int:
@@ -107,7 +129,8 @@ def _address_column(row: Row) -> int | None:
         return None
     found = [headings.index(known) for known in _ADDRESS_HEADINGS if known in headings]
     is_sentence = len(row.filled) == 1 and not all(
-        heading in (*_ADDRESS_HEADINGS, "port") or voter_priority(heading) is not None
+        heading in (*_ADDRESS_HEADINGS, *_KEY_HEADINGS, "port")
+        or voter_priority(heading) is not None
         for heading in headings
     )
     return found[0] if found and not is_sentence else None
@@ -122,7 +145,11 @@ def _headed(
 ) -> Iterator[tuple[int, str, str]]:
     # A header with no separator is followed by rows that are split at their spaces.
     by_spaces = len(header.filled) == 1
-    headings = _words_of(header) if by_spaces else list(header.cells)
+    headings = list(header.cells)
+    if by_spaces:
+        # The keys are gone from the rows by now.
+        headings = [word for word in _words_of(header) if words(word) not in _KEY_HEADINGS]
+        header = Row(header.line, (" ".join(headings),))
     address = _address_column(header) or 0
     port = next((i for i, heading in enumerate(headings) if words(heading) == "port"), None)
     naming = [
@@ -133,7 +160,7 @@ def _headed(
     others = [index for index in range(len(headings)) if index not in (address, port)]
     name = min(naming)[1] if naming else others[0] if len(others) == 1 and not others[0] else None
     for index in others:
-        if index != name and headings[index]:
+        if index != name and headings[index] and words(headings[index]) not in _KEY_HEADINGS:
             notes.append(f'{source}, line {header.line}: ignored the column "{headings[index]}"')
     for row in body:
         row = Row(row.line, tuple(_words_of(row))) if by_spaces else row

@@ -64,6 +64,10 @@ class Automation:
     def has_commands(self) -> bool:
         return bool(self.values.keys() & _COMMANDS)
 
+    @property
+    def acts(self) -> bool:
+        return bool(self.values.keys() & {"on_change", "as_root", "result_file"})
+
     def write(self, directory: Path) -> None:
         heading = "# What the nodes measure and do. Each key is an option of `rankmesh init`.\n"
         text = tomli_w.dumps({"version": FORMAT_VERSION, **self.values})

@@ -17,6 +17,7 @@ from urllib.parse import urlsplit
 import node
 from bootstrap.folders.assets import ASSETS, copy_tree
 from bootstrap.folders.automation import read_automation
+from bootstrap.folders.keyring import needs_cluster_key
 from bootstrap.folders.monitoring import write_monitoring
 from node.settings import variable
 from node.topology import Topology
@@ -89,6 +90,7 @@ def compose_file(directory: Path, topology: Topology, layout: Layout) -> str:
     return _FILE.format(
         layout=layout,
         first=next(iter(names.values())),
+        keys=_CLUSTER_KEY if needs_cluster_key(topology) else _NODE_KEY,
         tls=_TLS if tls else "",
         surroundings=_FOR_COMMANDS if automation.has_commands else _NO_LOOKUPS,
         automation="".join(f"  {variable(k)}: {_quote(value)}\n" for k, value in settings.items()),
@@ -131,6 +133,9 @@ def _quote(text: str) -> str:
     """A YAML string that Compose will not interpolate."""
     return json.dumps(text.replace("$", "$$"), ensure_ascii=False)
 
+
+_CLUSTER_KEY = "RANKMESH_SECRET_FILE: /etc/rankmesh/cluster.key"
+_NODE_KEY = "RANKMESH_KEY_FILE: /etc/rankmesh/identity.key"
 
 _TLS = """\
   RANKMESH_TLS_CA: /etc/rankmesh/ca.pem
@@ -192,7 +197,7 @@ x-node: &node
 
 x-settings: &settings
   RANKMESH_TOPOLOGY: /etc/rankmesh/topology.toml
-  RANKMESH_SECRET_FILE: /etc/rankmesh/cluster.key
+  {keys}
   RANKMESH_TOKEN_FILE: /etc/rankmesh/token
   RANKMESH_DATA_DIR: /var/lib/rankmesh
 {tls}{automation}\

@@ -2,14 +2,16 @@
 
 import secrets
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 from bootstrap.files.ballots import Profile
 from bootstrap.files.ids import numbered_ids, safe_ids
 from bootstrap.folders.automation import NO_AUTOMATION, Automation
+from bootstrap.folders.keyring import CLUSTER_KEY_ONLY, new_keyring
 from bootstrap.folders.staging import refuse_to_overwrite, staged, write_file
-from bootstrap.planning.design import Design, lay_links, topology_text
+from bootstrap.planning.design import DecisionTable, Design, lay_links, topology_text
 from node.address import DEFAULT_PORT
 from node.errors import InputError
 from node.ranking.ballot import format_ballot
@@ -33,6 +35,8 @@ def write_cluster(
     tls: bool = False,
     compose: bool = True,
     keys: bool = True,
+    node_keys: bool = False,
+    decision: DecisionTable | None = None,
     automation: Automation = NO_AUTOMATION,
 ) -> Topology:
     """One node per ballot, then one that only relays per abstainer, on consecutive ports."""
@@ -47,7 +51,9 @@ def write_cluster(
     scheme = "https" if tls else "http"
     urls = {name: f"{scheme}://127.0.0.1:{port}" for port, name in enumerate(ids, base_port)}
     links = lay_links(ids, graph, seed)
-    text = topology_text(Design(profile.items, rules, urls, links, algorithm, stop_at))
+    keyring = new_keyring(ids) if node_keys or algorithm == "signed" else CLUSTER_KEY_ONLY
+    design = Design(profile.items, rules, urls, links, algorithm, stop_at)
+    text = topology_text(replace(design, decision=decision, keys=keyring.public))
     topology = parse_topology(text, str(directory / "topology.toml"))
 
     with staged(directory) as stage:
@@ -61,6 +67,7 @@ def write_cluster(
             write_file(stage / ".gitignore", IGNORED)
             for name in KEY_FILES:
                 write_file(stage / "keys" / name, new_secret(), private=True)
+        keyring.write(stage, directory)
         if tls:
             _write_certificates(stage / "tls", ids)
         if automation.values:

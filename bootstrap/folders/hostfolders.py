@@ -1,6 +1,7 @@
 """One folder per host, each ready for deploy/install.sh."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from bootstrap.files.ids import safe_id
 from bootstrap.folders.automation import FILE, NO_AUTOMATION, Automation
 from bootstrap.folders.certificates import Credential, issue, new_authority, still_fits
 from bootstrap.folders.folder import IGNORED, KEY_FILES, new_secret
+from bootstrap.folders.hostkey import write_key
+from bootstrap.folders.keyring import CLUSTER_KEY_ONLY, HOST_KEY, Keyring, key_file
 from bootstrap.folders.monitoring import write_monitoring
 from bootstrap.folders.services import AS_ROOT, write_service
 from bootstrap.folders.staging import refuse_to_overwrite, staged, write_file
@@ -19,6 +22,7 @@ from bootstrap.planning.design import Design, Links, lay_links, topology_text
 from node.errors import InputError
 from node.ranking.ballot import format_ballot
 from node.ranking.names import did_you_mean, fold, quoted
+from node.service.keys import read_node_key
 from node.textfile import read_ballot_file, read_text
 from node.topology import Topology, parse_topology
 
@@ -89,22 +93,26 @@ def write_hosts(
     *,
     tls: bool,
     automation: Automation = NO_AUTOMATION,
+    keyring: Keyring = CLUSTER_KEY_ONLY,
     update: bool = False,
 ) -> Topology:
     """With `update`, the folder's keys, authority, settings and ballots carry over."""
     if not update:
         refuse_to_overwrite(directory)
-    text = topology_text(design)
+    text = topology_text(replace(design, keys=keyring.public))
     topology = parse_topology(text, str(directory / "topology.toml"))
-    keys = {
-        name: read_text(directory / "keys" / name) if update else new_secret() for name in KEY_FILES
-    }
+    shared = [name for name in KEY_FILES if keyring.cluster or name != "cluster.key"]
+    if update:
+        keys = {name: read_text(directory / "keys" / name) for name in shared}
+    else:
+        keys = {name: new_secret() for name in KEY_FILES}
     authority = None
     if tls and update:
         authority = Credential.load(directory / "tls" / "ca.pem", directory / "tls" / "ca.key")
     elif tls:
         authority = new_authority()
 
+    stale = []
     with staged(directory) as stage:
         write_file(stage / "topology.toml", text)
         if automation.values or (directory / FILE).exists():
@@ -113,33 +121,51 @@ def write_hosts(
             write_file(stage / ".gitignore", IGNORED)
             for name, secret in keys.items():
                 write_file(stage / "keys" / name, secret, private=True)
+        keyring.write(stage, directory)
         if authority:
             write_file(stage / "tls" / "ca.pem", authority.certificate_pem)
             write_file(stage / "tls" / "ca.key", authority.key_pem, private=True)
         for host in listed.hosts:
             folder, existing = stage / "hosts" / host.id, directory / "hosts" / host.id
             write_file(folder / "topology.toml", text)
-            for name, secret in keys.items():
-                write_file(folder / name, secret, private=True)
+            for name in shared:
+                write_file(folder / name, keys[name], private=True)
+            if key := keyring.private.get(host.id):
+                write_key(folder / HOST_KEY, key)
+            elif _is_outdated(existing / HOST_KEY, topology.keys.get(host.id, ())):
+                stale.append(existing / HOST_KEY)
+            if not keyring.cluster:
+                stale.append(existing / "cluster.key")
+            if "as_root" not in automation.values:
+                stale.append(existing / AS_ROOT)
             if host.id in ballots:
                 write_file(folder / "ballot.txt", ballots[host.id] + "\n", private=True)
             if authority:
                 _write_credential(folder, existing, host, authority)
-            write_service(folder, existing, host, automation, design.items)
+            write_service(folder, existing, host, automation, topology)
         write_monitoring(stage, topology.urls)
-    if "as_root" not in automation.values:
-        for host in listed.hosts:
-            (directory / "hosts" / host.id / AS_ROOT).unlink(missing_ok=True)
+    for path in stale:
+        path.unlink(missing_ok=True)
     return topology
 
 
 def retire(directory: Path, node_id: str) -> None:
-    """Move a removed host's folder aside, where no loop over hosts/ will copy it."""
+    """Move a removed host's folder aside, where no loop over hosts/ will copy it.
+
+    Its key goes too, so that a later host with this id gets a new one.
+    """
     folder, retired = directory / "hosts" / node_id, directory / "retired"
+    if (key := key_file(directory, node_id)).exists():
+        folder.mkdir(exist_ok=True)
+        key.replace(folder / HOST_KEY)
     if folder.exists():
         retired.mkdir(exist_ok=True)
         names = (retired / (f"{node_id}-{n}" if n > 1 else node_id) for n in count(1))
         folder.rename(next(path for path in names if not path.exists()))
+
+
+def _is_outdated(path: Path, listed: Sequence[bytes]) -> bool:
+    return path.exists() and read_node_key(path).public not in listed
 
 
 def _write_credential(folder: Path, existing: Path, host: Host, authority: Credential) -> None:

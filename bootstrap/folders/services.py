@@ -3,18 +3,19 @@
 import json
 import re
 import shutil
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from bootstrap.files.hosts import Host
 from bootstrap.folders.assets import ASSETS, copy_tree
 from bootstrap.folders.automation import Automation
+from bootstrap.folders.keyring import HOST_KEY
 from bootstrap.folders.scripts import unpack, write_scripts
 from bootstrap.folders.staging import write_file
 from node.address import DEFAULT_PORT
 from node.settings import variable
 from node.textfile import read_text
+from node.topology import Topology
 
 AS_ROOT = "as-root.json"
 _BEGIN = "# From automation.toml. An update rewrites these, so change one by repeating it below."
@@ -43,7 +44,7 @@ class Service:
 
 
 def write_service(
-    folder: Path, existing: Path, host: Host, automation: Automation, items: Sequence[str]
+    folder: Path, existing: Path, host: Host, automation: Automation, topology: Topology
 ) -> None:
     """Add to `folder`, which holds the host's other files. `existing` is the one it updates."""
     service = Service.of(automation)
@@ -51,7 +52,19 @@ def write_service(
         settings = read_text(existing / "node.env").rstrip("\n") + "\n"
     else:
         settings = _new_settings(host, service, tls=(folder / "ca.pem").exists())
-    # The file may have been edited, so nothing that is in it goes, except our own block.
+    # The file may have been edited, so nothing that is in it goes, except our own block and the
+    # keys that are no longer in use.
+    if not (folder / "cluster.key").exists():
+        settings = _without(settings, "secret_file")
+    elif not (existing / "cluster.key").exists():
+        settings = _with(settings, "secret_file", f"{service.config}/cluster.key")
+    if host.id in topology.keys:
+        settings = _with(settings, "key_file", f"{service.config}/{HOST_KEY}")
+    else:
+        settings = _without(settings, "key_file")
+    if automation.acts:
+        # Without it a power cut would lose the winner.
+        settings = _with(settings, "data_dir", service.state)
     if (folder / "ballot.txt").exists() and not re.search("(?m)^RANKMESH_BALLOT", settings):
         settings += f"RANKMESH_BALLOT_FILE={service.config}/ballot.txt\n"
     write_file(folder / "node.env", _with_automation(settings, automation, service), private=True)
@@ -62,9 +75,20 @@ def write_service(
         write_file(folder / "name", f"{name}\n")
     if command := automation.values.get("as_root"):
         words = unpack(command, automation.scripts, service.config)
-        orders = {"version": 1, "command": words, "items": list(items)}
+        orders = {"version": 1, "command": words, "items": list(topology.plan.election.items)}
         write_file(folder / AS_ROOT, json.dumps(orders, indent=2) + "\n", private=True)
         copy_tree(ASSETS / "as-root", folder)
+
+
+def _with(settings: str, name: str, value: str) -> str:
+    """Unless the file has that setting already."""
+    if re.search(f"(?m)^[ \t]*{variable(name)}=", settings):
+        return settings
+    return f"{settings}{variable(name)}={value}\n"
+
+
+def _without(settings: str, name: str) -> str:
+    return re.sub(f"(?m)^[ \t]*{variable(name)}=.*\n", "", settings)
 
 
 def _new_settings(host: Host, service: Service, *, tls: bool) -> str:

@@ -22,9 +22,11 @@ from typing import Any, TypeVar
 
 from bootstrap.files.ballots import Profile
 from bootstrap.folders.folder import node_ids, write_cluster
+from bootstrap.folders.keyring import check_private_keys, key_file, needs_cluster_key
 from bootstrap.launch import capacity, ports
 from bootstrap.launch.children import Child, Children
 from bootstrap.launch.settling import Reports, all_settled, first_runs
+from bootstrap.planning.design import DecisionTable
 from bootstrap.remote.client import Client, Json
 from bootstrap.terminal import CommandError
 from node.errors import InputError
@@ -81,11 +83,13 @@ class LocalCluster:
 
     def settings(self, name: str) -> dict[str, str]:
         """One node's settings, by the names of `Settings`."""
+        shared = self._existing("keys/cluster.key") if needs_cluster_key(self.topology) else None
         values = {
             "id": name,
             "topology": self.topology_file,
             "ballot_file": self.ballot_file(name),
-            "secret_file": self._existing("keys/cluster.key"),
+            "key_file": key_file(self.folder, name) if name in self.topology.keys else None,
+            "secret_file": shared,
             "token_file": self.token_file,
             "data_dir": self.children.scratch / "data" / name if self.keeps_ballots else None,
             **asdict(self.timing),
@@ -237,6 +241,7 @@ def from_topology(
                 " [::1]. Start rankmesh-node on each host instead."
             )
     _check_ballots(path.parent / "ballots", topology)
+    check_private_keys(path.parent, topology)
     ports.check_free(topology.urls, f"Stop what is using it, or change the port in {path}.")
     with closing(Children()) as children:
         yield LocalCluster(path, topology, children, timing, processes)
@@ -253,6 +258,8 @@ def from_ballots(
     seed: int = 0,
     base_port: int | None = None,
     keys: bool = False,
+    node_keys: bool = False,
+    decision: DecisionTable | None = None,
     timing: Timing | None = None,
     processes: int | None = None,
 ) -> Iterator[LocalCluster]:
@@ -273,6 +280,8 @@ def from_ballots(
             stop_at=stop_at,
             compose=False,
             keys=keys,
+            node_keys=node_keys,
+            decision=decision,
         )
         ports.check_free(topology.urls, "Choose another --base-port, or leave it out.")
         yield LocalCluster(folder / "topology.toml", topology, children, timing, processes)

@@ -8,6 +8,7 @@ from typing import Any
 
 import networkx as nx
 
+from bootstrap.terminal import some_of
 from node.address import parse_url
 from node.gossip.plan.spectrum import Spectrum
 from node.gossip.wire import typical_exchange_bytes
@@ -31,6 +32,8 @@ def inspect_topology(topology: Topology, spectrum: Spectrum) -> dict[str, Any]:
         "best_algorithm": spectrum.best_algorithm(),
         "tree_advice": _tree_advice(topology),
         "stop_at": plan.stop_at,
+        "decision": _decision(topology),
+        "node_keys": len(topology.keys),
         "degree": {"least": min(degrees), "most": max(degrees)},
         "diameter": diameter(plan.neighbors),
         "spectral_gap": spectrum.metropolis_gap,
@@ -42,11 +45,20 @@ def inspect_topology(topology: Topology, spectrum: Spectrum) -> dict[str, Any]:
     }
 
 
+def _decision(topology: Topology) -> dict[str, Any] | None:
+    if not (policy := topology.plan.policy):
+        return None
+    quorum = policy.ballots_needed(len(topology.urls))
+    return {"rule": policy.rule, "quorum": quorum, "may_strand": policy.may_strand}
+
+
 def _tree_advice(topology: Topology) -> str:
     plan = topology.plan
     if MEDIAN_RULE in plan.election.rules:
         return f"cannot serve {MEDIAN_RULE}, which is not a sum"
     price = "Every node must run a release that has it, and a leaf's parent sees its ballot."
+    if plan.algorithm == "signed":
+        return "would trust every member, and wait for any that is down"
     if plan.algorithm == "tree":
         return f"in use. {price}"
     when = "for this many nodes" if len(plan.members) >= _LARGE_FLEET else "if ballots change often"
@@ -77,6 +89,13 @@ def _warnings(topology: Topology, spectrum: Spectrum) -> Iterator[str]:
         yield f'"{local[0]}" has a loopback url, which nodes on other hosts cannot call'
     if len(plan.members) == 2:
         yield "with two nodes, one alone is no majority, so either's failure stops the cluster"
+    keyless = [name for name in topology.urls if name not in topology.keys]
+    if topology.keys and keyless:
+        yield f"no key is listed for {some_of(keyless)}, so the cluster key is still needed"
+    if changing := [name for name, keys in topology.keys.items() if len(keys) > 1]:
+        yield f"two keys are listed for {some_of(changing)}, and the old one works until it goes"
+    if plan.policy and plan.policy.quorum == len(plan.members) > 2:
+        yield "the quorum is every node, so one that is down keeps the winner from changing"
 
     stored, best = plan.tuning, spectrum
     drift = []

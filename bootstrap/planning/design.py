@@ -1,7 +1,7 @@
 """A cluster's design, and the topology file that states it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import tomli_w
 
@@ -9,6 +9,7 @@ from bootstrap.planning.graphs import make_graph
 from node.errors import InputError
 from node.gossip.plan import MAX_DEGREE
 from node.gossip.plan.spectrum import Spectrum
+from node.identity import public_text
 from node.ranking.catalog import MEDIAN_RULE
 from node.ranking.election import Election, resolve_rules
 from node.topology import FORMAT_VERSION
@@ -20,6 +21,7 @@ _LARGEST_SPECTRUM = 10_000
 _PARAMETERS = {"accelerated": ("omega", "decay"), "synchronous": ("alpha",)}
 
 Links = dict[str, set[str]]
+DecisionTable = Mapping[str, str | int]
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Design:
     stop_at: str = "ranking"
     local_kemeny_start: str = "borda"
     retired: Sequence[str] = ()
+    decision: DecisionTable | None = None
+    keys: Mapping[str, Sequence[bytes]] = field(default_factory=dict)
 
 
 def lay_links(ids: Sequence[str], graph: str, seed: int) -> Links:
@@ -47,8 +51,8 @@ def lay_links(ids: Sequence[str], graph: str, seed: int) -> Links:
 
 def topology_text(design: Design) -> str:
     rules = resolve_rules(design.rules, len(design.items))
-    if design.algorithm == "tree" and MEDIAN_RULE not in design.rules:
-        # "all" is every rule that fits, and a tree carries only sums.
+    if design.algorithm in ("tree", "signed") and MEDIAN_RULE not in design.rules:
+        # "all" is every rule that fits, and only gossip runs this one.
         rules = tuple(rule for rule in rules if rule != MEDIAN_RULE)
     # Refuse bad items before the eigenproblem, and before the error could name a file.
     Election(design.items, rules, design.local_kemeny_start)
@@ -56,6 +60,11 @@ def topology_text(design: Design) -> str:
         raise InputError(
             f"an algorithm can be chosen and tuned for up to {_LARGEST_SPECTRUM:,} nodes, not "
             f"{len(design.urls):,}; give --algorithm pairwise or tree, or a sample with --nodes"
+        )
+    if design.decision and int(quorum := design.decision.get("quorum", 0)) > len(design.urls):
+        raise InputError(
+            f"a quorum of {quorum} is more than the {len(design.urls):,} nodes; "
+            "give a smaller --quorum"
         )
     spectrum = Spectrum.of(design.links)
     algorithm = design.algorithm or spectrum.best_algorithm()
@@ -71,6 +80,11 @@ def topology_text(design: Design) -> str:
     if design.local_kemeny_start != "borda":
         settings["local_kemeny_start"] = design.local_kemeny_start
     parts = [tomli_w.dumps(settings)]
+    if design.decision is not None:
+        parts.append(
+            "# The winner is the item that more than half of the nodes back.\n"
+            + tomli_w.dumps({"decision": design.decision})
+        )
 
     cheap = len(design.urls) <= _CHEAP_SPECTRUM
     if wanted := ("omega", "decay", "alpha") if cheap else _PARAMETERS.get(algorithm):
@@ -86,6 +100,8 @@ def topology_text(design: Design) -> str:
     for name, url in design.urls.items():
         later = [other for other in design.links[name] if position[other] > position[name]]
         table = tomli_w.dumps({"nodes": {name: {"url": url}}})
+        if keys := [_quote(public_text(key)) for key in design.keys.get(name, ())]:
+            table += f"key = {keys[0]}\n" if len(keys) == 1 else f"key = [{', '.join(keys)}]\n"
         if later:
             table += (
                 f"neighbors = [{', '.join(map(_quote, sorted(later, key=position.__getitem__)))}]\n"

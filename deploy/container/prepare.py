@@ -1,7 +1,7 @@
 """The compose file's `setup` service: fill each node's /etc/rankmesh from the cluster folder.
 
 Mounting the folder into the nodes would not do. Its keys are private to the operator, its URLs
-are the host's, and every node would see every ballot and every TLS key.
+are the host's, and every node would see every ballot and every private key.
 
 Each argument is SERVICE=ID.
 """
@@ -36,6 +36,7 @@ def prepare(
             install(nodes / service / name, content, owner)
         own = {
             "ballot.txt": cluster / "ballots" / f"{node_id}.txt",
+            "identity.key": cluster / "keys" / "nodes" / f"{node_id}.key",
             "ca.pem": cluster / "tls" / "ca.pem",
             "node.pem": cluster / "tls" / f"{node_id}.pem",
             "node.key": cluster / "tls" / f"{node_id}.key",
