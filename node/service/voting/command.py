@@ -6,11 +6,14 @@ can hang when they are cancelled as they start.
 
 import asyncio
 import contextlib
+import functools
 import os
 import selectors
 import signal
 import subprocess
 import threading
+import time
+import weakref
 from collections.abc import Mapping
 
 from node.service.threads import in_thread
@@ -22,6 +25,10 @@ _NOT_INHERITED = (PREFIX, "NOTIFY_SOCKET", "WATCHDOG_", "CREDENTIALS_DIRECTORY")
 _POLL_SECONDS = 0.05
 _SECONDS_TO_END = 0.5
 _COMPLAINT_BYTES = 300
+_REAP_SECONDS = 1.0
+# Held while a command starts, so that it is in `_commands` before the reaper can meet it.
+_starting = threading.Lock()
+_commands: weakref.WeakSet[subprocess.Popen[bytes]] = weakref.WeakSet()
 
 
 class Failure(Exception):
@@ -43,6 +50,8 @@ class Command:
         self._node = node
         self._limit = limit
         self._wants_output = wants_output
+        if os.getpid() == 1:
+            _start_reaper()
 
     async def run(self, given: bytes, variables: Mapping[str, str]) -> bytes:
         """Its output, with `given` on stdin. Raises Failure. Cancelling stops the command."""
@@ -70,15 +79,18 @@ class Command:
             raise Failure("failed", f"it could not be started: {cause}") from None
 
     def _run(self, given: bytes, environment: dict[str, str], stop: threading.Event) -> bytes:
-        with subprocess.Popen(
-            self._words,
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE if self._wants_output else subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            env=environment,
-            start_new_session=True,
-        ) as process:
+        with _starting:
+            process = subprocess.Popen(
+                self._words,
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE if self._wants_output else subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                env=environment,
+                start_new_session=True,
+            )
+            _commands.add(process)
+        with process:
             try:
                 output, errors = _converse(process, given, stop)
             finally:
@@ -138,3 +150,21 @@ def _end_group(process: subprocess.Popen[bytes]) -> None:
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(_SECONDS_TO_END)
         os.killpg(process.pid, signal.SIGKILL)
+
+
+@functools.cache
+def _start_reaper() -> None:
+    """Process 1 inherits every orphan, and each stays a zombie until it is waited for."""
+
+    def reap() -> None:
+        while True:
+            time.sleep(_REAP_SECONDS)
+            with _starting, contextlib.suppress(ChildProcessError):
+                # To wait for one of our own commands would rob its thread of the exit status.
+                ours = {process.pid for process in _commands if process.returncode is None}
+                while dead := os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+                    if dead.si_pid in ours:
+                        break
+                    os.waitpid(dead.si_pid, 0)
+
+    threading.Thread(target=reap, name="reaper", daemon=True).start()
