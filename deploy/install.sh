@@ -1,6 +1,7 @@
 #!/bin/sh
 # Install or update a node on this host. Run as root, with the host's folder from
-# `rankmesh init --hosts`. A rankmesh wheel in that folder is installed first.
+# `rankmesh init --hosts`. A rankmesh wheel in that folder is installed first, with the newest
+# libraries that it allows.
 set -eu
 
 folder=${1:?usage: install.sh HOST-FOLDER}
@@ -58,7 +59,8 @@ install_wheel() {
 import sys, zipfile
 print(zipfile.ZipFile(sys.argv[1]).read("bootstrap/deploy/container/requirements.txt").decode())
 ' "$1" >"$tools/requirements.txt"
-    pip_install --only-binary :all: --requirement "$tools/requirements.txt"
+    pip_install --upgrade --upgrade-strategy eager --only-binary :all: \
+        --requirement "$tools/requirements.txt"
     pip_install --force-reinstall --no-deps "$1"
     action=restart installed=yes
 }
@@ -111,8 +113,13 @@ done
 # Root may run a script, so the node's user must not be able to change one.
 for script in "$folder"/scripts/*; do
     [ -f "$script" ] || continue
+    script=scripts/${script##*/}
+    # A node runs its action once after each start, so a corrected one needs a restart.
+    if grep '^RANKMESH_ON_CHANGE=' "$folder/node.env" | grep -qF "/$script"; then
+        cmp -s "$folder/$script" "$config/$script" || action=restart
+    fi
     install -d -g rankmesh -m 0750 "$config/scripts"
-    put "scripts/${script##*/}" "$config" root 0750
+    put "$script" "$config" root 0750
 done
 install -m 0644 "$folder/$unit" $units/
 
@@ -123,7 +130,7 @@ if [ -f "$folder/as-root.json" ]; then
     install -m 0644 "$folder"/rankmesh-as-root@.* $units/
     systemctl daemon-reload
     systemctl enable --quiet --now "$as_root.path"
-    # The result may be there already.
+    # It reads its orders only as it starts, and the result may be there already.
     systemctl restart --no-block "$as_root.service"
 else
     if [ -f "$config/as-root.json" ]; then
