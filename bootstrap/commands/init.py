@@ -24,6 +24,7 @@ examples:
   rankmesh init big --ballots election.soi --nodes 100 --graph grid --rules all
   rankmesh init site --hosts hosts.txt --items ch1,ch6,ch11 --tls
   rankmesh init site --hosts hosts.txt --update     after adding or removing a host
+  rankmesh init site --hosts hosts.txt --items a,b --kubernetes --image REGISTRY/rankmesh:1
   rankmesh init site --hosts hosts.txt --items mirrors.txt \\
       --probe http-time --best lowest --margin 20% --on-change ./switch.sh
 """
@@ -61,6 +62,8 @@ def register(subparsers: Subparsers) -> None:
     add("--update", action="store_true", help="change DIR, keeping its keys")
     add("--name", help="run as the service rankmesh@NAME, beside other rankings")
     add("--as-root", metavar="COMMAND", help="as --on-change, but run by systemd as root")
+    add("--kubernetes", action="store_true", help="also write DIR/kubernetes for kubectl apply -k")
+    add("--image", metavar="NAME", help="the pods' image, built from deploy/Dockerfile")
     add_automation(parser)
     add_reading_options(parser)
 
@@ -68,7 +71,7 @@ def register(subparsers: Subparsers) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from bootstrap.commands.init_hosts import for_hosts
 
-    for name in ("update", "name", "as_root"):
+    for name in ("update", "name", "as_root", "kubernetes", "image"):
         if getattr(arguments, name) and not arguments.hosts:
             flag = name.replace("_", "-")
             raise InputError(f"--{flag} is for a folder of real hosts, so it needs --hosts FILE")

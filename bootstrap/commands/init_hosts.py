@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 
+from bootstrap.commands import init_kubernetes as kubernetes
 from bootstrap.commands import init_notes as notes
 from bootstrap.commands.cluster_options import (
     decision_table,
@@ -51,6 +52,7 @@ def for_hosts(arguments: argparse.Namespace) -> None:
     listed = read_hosts(arguments.hosts, port=arguments.base_port, tls=tls, earlier=earlier)
     for sentence in listed.notes:
         note(sentence)
+    listed, site = kubernetes.prepare(arguments, listed, automation, tls=tls)
     notes.renames([host.name or host.id for host in listed.hosts], [h.id for h in listed.hosts])
 
     profile = _profile(arguments, previous)
@@ -87,19 +89,23 @@ def for_hosts(arguments: argparse.Namespace) -> None:
     notes.keys(directory, keys_before, kind, topology)
     if not topology.plan.policy:
         notes.no_decision(automation, asked=arguments.decision is False)
-    if arguments.result_file:
+    if arguments.result_file and not site:
         notes.result_file(automation)
     silent = [name for name in topology.urls if name not in ballots and name not in kept]
     if silent and "probe" not in automation.values:
         note(f"No ballot for {some_of(silent)}. A node relays until `rankmesh vote` gives it one.")
     folder = shlex.quote(str(directory))
     push = f"deploy/push.sh {folder}/hosts/ID HOST"
+    if site:
+        steps = kubernetes.finish(directory, site, topology, previous)
+    elif previous:
+        steps = [(push, f"for each host: updates {service.config}, and its node")]
+    else:
+        steps = [(f"{push} WHEEL", f"for each host: fills {service.config}, starts {service.name}")]
     notes.summary(
         f"{'Updated' if previous else 'Wrote'} {folder}",
         topology,
-        (push, f"for each host: updates {service.config}, and its node")
-        if previous
-        else (f"{push} WHEEL", f"for each host: fills {service.config}, starts {service.name}"),
+        *steps,
         (f"rankmesh status {folder} --wait", "see whether the nodes agree"),
     )
 
