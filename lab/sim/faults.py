@@ -50,6 +50,8 @@ class Fleet:
         self.plan = self._make_plan()
         timing = rng.choices([_BRISK, _PATIENT, _DEFAULT], [89, 10, 1])[0]
         self.network = Network(timing, rng)
+        if self._algorithm == "signed" and rng.random() < 0.5:
+            self.network.clock = lambda: rng.choice([0, 0, rng.randrange(10**6)])
         # The time that it takes to notice a death, as the unit for how long faults last.
         self.beat = timing.dead_after or _BRISK.dead_after
         self.voting: set[str] = set()
@@ -226,7 +228,7 @@ class Fleet:
         items = rng.choice([2, 3, 3, 4, 5])
         provable = [rule for rule in resolve_rules(["all"], items) if rule != "footrule-admm"]
         rules = rng.sample(provable, rng.randint(1, 2))
-        if rng.random() < 0.03 and self._algorithm != "tree":
+        if rng.random() < 0.03 and self._algorithm not in ("tree", "signed"):
             rules.append("footrule-admm")
         self._election = _election(items, tuple(rules))
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import Any, TypeVar
 
+from lab.sim.keys import keyring_of
 from node.gossip.member import Call, Member
 from node.gossip.plan import Plan, Timing
 from node.gossip.wire import Refused
@@ -68,6 +69,7 @@ class Network:
         self.outcomes: Counter[str] = Counter()
         self.events: Counter[str] = Counter()
         self.last_straggler = 0.0
+        self.clock: Callable[[], int] = lambda: int(1000 * self.now)  # a host's idea of the date
         self.on_change: Callable[[Member], None] = lambda member: None
         self.on_step: Callable[[Member], None] | None = None
         self.tamper: Callable[[Member, bytes], bytes] | None = None
@@ -76,7 +78,8 @@ class Network:
 
     def start(self, name: str, plan: Plan, ballot: Ballot | None, twin: bool = False) -> Host:
         """Start a node with no memory. A twin runs beside the first."""
-        host = Host(Member(name, plan, self.timing, ballot, self.rng, self.now))
+        keyring = keyring_of(name, plan, self.clock())
+        host = Host(Member(name, plan, self.timing, ballot, self.rng, self.now, keyring=keyring))
         if not twin:
             self.kill(name)
             self.hosts[name] = host
@@ -109,7 +112,8 @@ class Network:
 
     def reload(self, name: str, plan: Plan) -> None:
         """A ballot is read without the items that have gone."""
-        self.act(name, lambda member, now: member.reload(plan, fit(member.ballot, plan), now))
+        keyring = keyring_of(name, plan, self.clock())
+        self.act(name, lambda it, now: it.reload(plan, fit(it.ballot, plan), now, keyring=keyring))
 
     def later(self, seconds: float, action: Callable[[], None]) -> None:
         self._at(self.now + seconds, action, None)

@@ -11,38 +11,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lab.sim.casts import Cast, Violation, insist
+from lab.sim.signatures import Signatures
 from node.gossip.counting.audits import Audits
 from node.gossip.counting.epochs import Epochs
+from node.gossip.counting.signed import SignedCount
 from node.gossip.counting.snapshot import Audit
 from node.gossip.counting.tree import Tree
 from node.gossip.member import Member
-from node.gossip.plan import Plan, Vote
+from node.gossip.plan import Plan
 from node.gossip.results.archive import Count, Ticket
 from node.gossip.results.roster import EpochId
 from node.gossip.results.standing import Standing
 from node.ranking.ballot import Ballot
 
-
-class Violation(AssertionError):
-    """The protocol broke a guarantee."""
-
-
-def insist(holds: object, complaint: str) -> None:
-    if not holds:
-        raise Violation(complaint)
+__all__ = ["Referee", "Violation", "check_report", "epochs_of", "insist"]
 
 
 def epochs_of(member: Member) -> Epochs:
     assert isinstance(member.proof, Epochs)
     return member.proof
-
-
-class Cast(NamedTuple):
-    """The `serial`-th vote of one process."""
-
-    member: Member
-    serial: int
-    vote: Vote
 
 
 class _Checked(NamedTuple):
@@ -74,6 +62,7 @@ class Referee:
         self.results = 0
         self.verdicts = 0
         self.waits = 0
+        self.signatures = Signatures()
         self._watches: dict[Member, _Watch] = {}
         self._joined: dict[EpochId, list[Member]] = defaultdict(list)
         self._frozen: dict[_Key, list[tuple[Cast, Audit]]] = defaultdict(list)
@@ -85,14 +74,22 @@ class Referee:
 
     def observe(self, member: Member) -> None:
         """Call after every step of every member."""
-        proof = epochs_of(member)
         if (watch := self._watches.get(member)) is None:
             vote = Cast(member, 0, member.vote)
             watch = self._watches[member] = _Watch(vote, vote)
+            self.signatures.note(vote)
         if member.vote is not watch.vote.vote:
             watch.vote = Cast(member, watch.vote.serial + 1, member.vote)
+            self.signatures.note(watch.vote)
             if member.archive.newest is None or member.archive.ended_at is not None:
                 watch.waits.append((member.archive.ticket(), watch.vote))
+        if isinstance(member.proof, Epochs):
+            self._watch_epoch(member, member.proof, watch)
+        if member.revision != watch.revision and member.name not in self.signatures.liars:
+            watch.revision = member.revision
+            self._check_member(member, watch)
+
+    def _watch_epoch(self, member: Member, proof: Epochs, watch: _Watch) -> None:
         if proof.averager.vote == member.vote:
             watch.counted = watch.vote
         if proof.roll.epoch != watch.epoch or member.boot != watch.boot:
@@ -104,9 +101,6 @@ class Referee:
             assert proof.audit is not None
             watch.work = proof.audit
             self._frozen[proof.roll.epoch, proof.audit.number].append((watch.counted, proof.audit))
-        if member.revision != watch.revision:
-            watch.revision = member.revision
-            self._check_member(member, watch)
 
     def votes_in(self, count: Count) -> list[Cast]:
         return self._checked[count.epoch, count.result.number].votes
@@ -142,7 +136,8 @@ class Referee:
             insist(newest is not None, "last_settled is gone")
             assert newest is not None
             key = (newest.epoch, newest.result.number)
-            insist(key in self._checked and newest.result.final, "last_settled was never proven")
+            is_own = key in self._checked or newest.epoch == (0, member.boot)
+            insist(is_own and newest.result.final, "last_settled was never proven")
             checked = self._check_count(member, newest)
             insist(2 * len(checked.votes) > len(newest.plan.members), "a minority is last_settled")
             if watch.newest is not None:
@@ -169,8 +164,11 @@ class Referee:
         key = (count.epoch, count.result.number)
         content = (count.result.box.tobytes(), count.result.final, count.roster)
         if key not in self._checked:
-            insist(epochs_of(holder).roll.parent is None, "a result that no root made")
-            votes = self._tree_votes(holder, key) or self._audit_votes(count, key)
+            if isinstance(count, SignedCount):
+                votes = self.signatures.votes_in(count, holder)
+            else:
+                insist(epochs_of(holder).roll.parent is None, "a result that no root made")
+                votes = self._tree_votes(holder, key) or self._audit_votes(count, key)
             self._checked[key] = _Checked(len(self._checked), content, votes)
             self._check(count, votes)
         insist(self._checked[key].content == content, "two nodes hold different results")

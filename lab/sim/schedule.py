@@ -148,7 +148,7 @@ class Schedule:
         ballots = [member.ballot for member in members if member.ballot is not None]
         should_settle = bool(ballots) and 2 * len(side) > len(plan.members)
         counts = [member.proof.count for member in members]
-        ends = {count and (count.epoch, count.result.number) for count in counts}
+        ends = {count and (count.roster, count.result.box.tobytes()) for count in counts}
         insist(len(ends) == 1, "results differ at rest")
         if should_settle:
             insist(not any(map(self.referee.is_waiting, members)), "a wait never ended")

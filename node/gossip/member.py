@@ -10,7 +10,8 @@ from random import Random
 
 from node.gossip import wire
 from node.gossip.counting import PROOFS
-from node.gossip.counting.proof import Context, Proof
+from node.gossip.counting.keyring import Keyring
+from node.gossip.counting.proof import Context, Misconduct, Proof
 from node.gossip.events import Event
 from node.gossip.links.link import Cause, Link, NeighborStatus, State
 from node.gossip.links.neighborhood import Neighborhood
@@ -56,7 +57,10 @@ class Member:
         rng: Random,
         now: float,
         stance: Stance = NO_STANCE,
+        keyring: Keyring | None = None,
     ) -> None:
+        """The keyring is for a proof that signs, and no other."""
+        self._keyring = keyring
         self.name = name
         self.events: list[Event] = []
         self.archive = Archive()
@@ -171,6 +175,7 @@ class Member:
         if link.hold is Cause.STALLED or link.trials.is_stalled(now, 0.0):
             self._pacer.put_off(link.name, now)
         self._neighborhood.failed(link, error, now)
+        self.proof.link_troubled(now)
         if not link.boot:
             self._greet_strangers(now)
         self._wind_up(now)
@@ -190,10 +195,17 @@ class Member:
             self._wind_up(now)
 
     def reload(
-        self, plan: Plan, ballot: Ballot | None, now: float, stance: Stance | None = None
+        self,
+        plan: Plan,
+        ballot: Ballot | None,
+        now: float,
+        stance: Stance | None = None,
+        keyring: Keyring | None = None,
     ) -> None:
         """Take a new topology. To its neighbours that is a restart that kept its records."""
-        if plan.same_as(self.plan):
+        same_keys = keyring is None or keyring.same_as(self._keyring)
+        self._keyring = keyring
+        if plan.same_as(self.plan) and same_keys:
             self.plan = plan
             self.set_ballot(ballot, now, stance)
             return
@@ -278,6 +290,7 @@ class Member:
             self.archive,
             self._rng,
             self.events,
+            self._keyring,
         )
         self.proof = PROOFS[plan.algorithm](context, self.vote, before, now)
         self._pacer.set_links(plan.neighbors[self.name], self.proof.averaging, now)
@@ -291,7 +304,11 @@ class Member:
         if message.twin:
             self._neighborhood.hear_of_own_twin(link, now)
         known = self.archive.newest
-        self.proof.hear(link, message, now)
+        try:
+            self.proof.hear(link, message, now)
+        except Misconduct as misconduct:
+            self._neighborhood.misbehaved(link, str(misconduct), now)
+            self.proof.link_changed(link, now)
         if known is None and self.archive.newest is not None and not self.archive.newest.had_part:
             self._catch_up(now)
 

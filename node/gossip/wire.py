@@ -60,6 +60,14 @@ class Sums(NamedTuple):
     total: bytes | None  # upward a subtree's sum, downward the tally
 
 
+class Entries(NamedTuple):
+    """The part of signed ballots (signed/feed.py)."""
+
+    took: int  # the receiver's last message whose entries the sender has taken in
+    wants_all: int  # push all news to the sender at once
+    data: bytes  # whole entries, end to end
+
+
 @dataclass(slots=True)
 class Message:
     # The session (link.py).
@@ -106,6 +114,7 @@ class Message:
     padding: bytes | None = None
     earlier: Earlier | None = None
     sums: Sums | None = None
+    entries: Entries | None = None
 
 
 _NAMES = tuple(field.name for field in fields(Message))
@@ -114,7 +123,7 @@ _values = attrgetter(*_FIRST_RELEASE)
 _additions = attrgetter(*_NAMES[len(_FIRST_RELEASE) + 1 :])
 _NUMBERS = _NAMES.index("flow")
 _LENGTH = 2 + len(_FIRST_RELEASE)
-_MOST_HOLDS = 2
+_MOST_HOLDS = 3
 _PADDING_HEADER = 5
 _NUMBER_TYPES = frozenset({int, bool})
 _BYTES_TYPES = frozenset({bytes, type(None)})
@@ -199,11 +208,14 @@ def _read_additions(values: list[Any], message: Message) -> None:
     message.extended = True
     message.seen_epoch, message.seen_number, hold, message.trial, _ = _checked(values, 4, 5)
     message.hold = min(hold, _MOST_HOLDS)
-    earlier, sums = [*values[5:7], None, None][:2]
+    earlier, sums, entries = [*values[5:8], None, None, None][:3]
     if earlier is not None:
         message.earlier = Earlier(*_checked(earlier, 5, 7))
     if sums is not None:
         message.sums = Sums(*_checked(sums, 4, 5))
+    if entries is not None:
+        took, wants_all, data = _checked(entries, 2, 3)
+        message.entries = Entries(took, wants_all, data or b"")
 
 
 def _check_vectors(message: Message, plan: Plan) -> None:
@@ -236,6 +248,8 @@ def _check_proof(message: Message, plan: Plan) -> None:
         _check_roll(earlier.missing, True, earlier.voters, plan)
     if message.sums and message.sums.total is not None:
         _check_length(message.sums.total, plan.size * plan.box_type.itemsize)
+    if message.entries and len(message.entries.data) % plan.entry_bytes:
+        raise Refused("malformed", "an entry in the message has the wrong length")
 
 
 def _check_roll(roll: bytes | None, of_missing: bool, voters: int, plan: Plan) -> None:

@@ -25,6 +25,14 @@ def plan_for(graph, rules=("borda", "copeland"), algorithm="pairwise", stop_at="
     return Plan(Election(ITEMS, rules), graph, algorithm, stop_at, Tuning(**tuning))
 
 
+def which_result(member):
+    """Equal on nodes that hold the same. Under signed each numbers its own."""
+    count = member.proof.count
+    if member.plan.algorithm == "signed":
+        return sorted(member.proof.table.entries.values())
+    return count.epoch, count.result.number
+
+
 class Story(Network):
     def __init__(self, plan, ballots=None, timing=TIMING, seed=0, refereed=True):
         super().__init__(timing, Random(seed))
@@ -51,8 +59,7 @@ class Story(Network):
             return all(
                 member.quiet
                 and member.proof.roster.present == len(names)
-                and member.proof.roll.epoch == first.proof.roll.epoch
-                and member.proof.count.result.number == first.proof.count.result.number
+                and which_result(member) == which_result(first)
                 for member in members
             )
 

@@ -10,6 +10,7 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from random import Random
 
+from node.gossip.counting.keyring import Keyring
 from node.gossip.events import Event
 from node.gossip.links.link import Link
 from node.gossip.plan import Plan, Timing, Vote
@@ -31,6 +32,11 @@ class Context:
     archive: Archive
     rng: Random
     events: list[Event]
+    keyring: Keyring | None
+
+
+class Misconduct(Exception):
+    """A neighbour has sent what no honest node would, and is to be held out."""
 
 
 class Proof(ABC):
@@ -67,6 +73,10 @@ class Proof(ABC):
         self.revision += 1
         self._voted(now)
 
+    def link_troubled(self, now: float) -> None:
+        """A call has failed, and its link may be in another state."""
+        return None
+
     def favorites(self) -> Container[str]:
         """Links to call before the others, while averaging."""
         return ()
@@ -85,7 +95,7 @@ class Proof(ABC):
 
     @abstractmethod
     def hear(self, link: Link, message: Message, now: float) -> None:
-        """Take in a message with news, from a link that is not dropped."""
+        """Take in a message with news, from a link that is not dropped. Raises `Misconduct`."""
 
     @abstractmethod
     def tell(self, link: Link, message: Message, request: Message | None, now: float) -> None:

@@ -36,10 +36,11 @@ class Cause(StrEnum):
     OTHER_MEMBERS = "other_members"
     RESTARTING = "restarting"
     STALLED = "stalled"
+    FAULTY = "faulty"
 
 
 # Why one end holds a link out although it answers. A message gives the position in this.
-HOLDS = (None, Cause.RESTARTING, Cause.STALLED)
+HOLDS = (None, Cause.RESTARTING, Cause.STALLED, Cause.FAULTY)
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,7 @@ class Link:
         self.alive_at = now
         self.round_trip: float | None = None
         self.twin_until: float | None = None
+        self.faulty_until: float | None = None
         self.damper = Damper()
         self.trials = Trials()
 

@@ -4,8 +4,9 @@
     CONNECTING ─► UP ─► SHAKY ─► FAILING ─► DROPPED, or OVERDUE if that is 0
 
 A sign of life leads from any state to UP, unless an end holds the link out. Then it leads to
-DROPPED. An end does that while the other keeps restarting (flapping.py) or the link is stalled
-(size_trials.py), and says so in its messages, or the other would wait for it.
+DROPPED. An end does that while the other keeps restarting (flapping.py), the link is stalled
+(size_trials.py) or the other has misbehaved, and says so in its messages, or the other would
+wait for it.
 """
 
 import math
@@ -23,6 +24,7 @@ _ANNOUNCE_AFTER = 2.0
 _TWIN_HEARTBEATS = 4
 # Where links are never dropped, a result is withdrawn after this much silence instead.
 _OVERDUE_AFTER = 30.0
+_FAULTY_FOR = 60.0
 
 _STALLED = (
     "small messages get through and large ones do not; "
@@ -85,6 +87,10 @@ class Neighborhood:
     def alive(self, link: Link, message: Message, now: float) -> None:
         """Note a round trip."""
         link.alive_at = now
+        if link.faulty_until is not None:
+            if now < link.faulty_until:
+                return
+            link.faulty_until = link.hold = None
         if self._timing.dead_after:
             link.hold = self._reason_to_hold(link, now)
             if cause := link.hold or HOLDS[message.hold]:
@@ -98,6 +104,12 @@ class Neighborhood:
                 self._events.append(Event("link_up", f"link to {link.name} is up"))
             link.state, link.cause = State.UP, None
             self._doubted.pop(link.name, None)
+
+    def misbehaved(self, link: Link, how: str, now: float) -> None:
+        link.faulty_until = now + _FAULTY_FOR
+        link.hold = link.cause = Cause.FAULTY
+        link.last_error = f"{how}, and is held out for {_FAULTY_FOR:g} s"
+        self._drop(link, f"dropped {link.name}: {link.last_error}")
 
     def failed(self, link: Link, error: str, now: float) -> None:
         silent = now >= link.alive_at + self._patience
@@ -148,6 +160,8 @@ class Neighborhood:
         until = f"until it has stayed up for {self._timing.probation:g} s"
         if cause is Cause.STALLED:
             reason = _STALLED
+        elif cause is Cause.FAULTY:
+            reason = "it holds this node out, for a bad entry or too many messages"
         elif link.hold:
             reason = f"it keeps restarting or losing touch, and is held out {until}"
         else:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from node.errors import InputError
-from node.gossip.plan.backbone import uplinks
+from node.gossip.plan.backbone import two_forests, uplinks
 from node.gossip.plan.spectrum import Spectrum, Tuning, symmetric
 from node.ranking.ballot import Ballot
 from node.ranking.decision import NO_STANCE, Policy, Stance
@@ -21,7 +21,7 @@ __all__ = ["ALGORITHMS", "FLOW_LIMIT", "MAX_DEGREE", "Plan", "Timing", "Tuning",
 
 Vector = NDArray[np.int64]
 
-ALGORITHMS = ("pairwise", "accelerated", "synchronous", "tree")
+ALGORITHMS = ("pairwise", "accelerated", "synchronous", "tree", "signed")
 
 # A ballot is under 2**40 in fixed point. With these two limits no estimate can overflow
 # int64, whatever a peer sends.
@@ -31,6 +31,11 @@ MAX_DEGREE = 1000
 # An audit's box is cut off at this many times the largest possible tally.
 BOX_REACH = 4
 MEDIAN_BOX_UNIT = 2**20
+
+# Under "signed" every node holds an entry of each member.
+MOST_SIGNERS = 1000
+MOST_ENTRY_BYTES = 2**20
+_BATCH_BYTES = 2**14
 
 _UNTUNED = Tuning()
 
@@ -93,9 +98,9 @@ class Plan:
                     f'node "{name}" has {len(others)} neighbours and the limit is {MAX_DEGREE}; '
                     "use a sparser graph, such as small-world"
                 )
-        if algorithm == "tree" and election.wants_median:
+        if algorithm in ("tree", "signed") and election.wants_median:
             raise InputError(
-                'algorithm "tree" adds ballots up, and rule "footrule-admm" is not a sum; '
+                f'algorithm "{algorithm}" adds ballots up, and rule "footrule-admm" is not a sum; '
                 'use rule "footrule", which proves the same medians, or another algorithm'
             )
         self.tuning = self._complete(tuning)
@@ -122,6 +127,13 @@ class Plan:
         self.box_bytes = 2 * (self.size + self.medians) * self.box_type.itemsize
         self.roster_bytes = (len(self.members) + 7) // 8
         self.max_message_bytes = 3 * 8 * self.width + 2 * (self.box_bytes + self.roster_bytes) + 512
+        # A head and a signature, each item's place, and two bitmaps (signed/entry.py).
+        items = len(election.items)
+        self.entry_bytes = 20 + 64 + 2 * items + (items + 7) // 8 + self.roster_bytes
+        self.batch_entries = max(1, _BATCH_BYTES // self.entry_bytes)
+        if algorithm == "signed":
+            self.max_message_bytes = self.batch_entries * self.entry_bytes + 512
+            self._check_room_for_entries()
 
     def addend(self, vote: Vote) -> Vector:
         """A node's term of the tally."""
@@ -144,6 +156,18 @@ class Plan:
         """The backbone, along which the tree's roll call asks first."""
         return uplinks(self.neighbors)
 
+    @cached_property
+    def forests(self) -> dict[str, set[str]]:
+        """The links along which signed entries are pushed."""
+        return two_forests(self.neighbors)
+
+    @cached_property
+    def adjacent(self) -> tuple[int, ...]:
+        """By position, a bitmap of each node's neighbours."""
+        return tuple(
+            sum(1 << self.position[name] for name in others) for others in self.neighbors.values()
+        )
+
     def counts_like(self, other: "Plan") -> bool:
         """Whether a result under one plan reads the same under the other."""
         same_members = self.members_digest == other.members_digest
@@ -155,6 +179,19 @@ class Plan:
             other.neighbors,
             other.tuning,
         )
+
+    def _check_room_for_entries(self) -> None:
+        listed, items = len(self.members), len(self.election.items)
+        why = 'under algorithm "signed" every node holds every ballot, and'
+        if listed > MOST_SIGNERS:
+            raise InputError(
+                f'{why} {listed} nodes are over the limit of {MOST_SIGNERS}; use algorithm "tree"'
+            )
+        if (size := listed * self.entry_bytes) > MOST_ENTRY_BYTES:
+            raise InputError(
+                f"{why} those of {listed} nodes on {items} items take {size} bytes, which is "
+                f'over the limit of {MOST_ENTRY_BYTES}; list fewer items, or use algorithm "tree"'
+            )
 
     def _complete(self, tuning: Tuning) -> Tuning:
         """Solve only for what the algorithm needs and the file left out."""

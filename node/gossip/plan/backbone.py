@@ -1,4 +1,4 @@
-"""A shallow spanning tree of the topology, which nodes with the same file all find alike."""
+"""Shallow spanning trees of the topology, which nodes with the same file all find alike."""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,6 +14,22 @@ def uplinks(graph: Graph) -> dict[str, str | None]:
         if name not in found:
             found |= _search(graph, _centre(graph, name))
     return found
+
+
+def two_forests(graph: Graph) -> dict[str, set[str]]:
+    """Each node's links in the backbone, and in a like forest of the links that are left.
+
+    Both are searched breadth first, so a node whose loss parts them parts the whole graph too
+    (Cheriyan, Kao and Thurimella).
+    """
+    chosen: dict[str, set[str]] = {name: set() for name in graph}
+    for _ in range(2):
+        left = {name: [n for n in graph[name] if n not in chosen[name]] for name in graph}
+        for name, uplink in uplinks(left).items():
+            if uplink is not None:
+                chosen[name].add(uplink)
+                chosen[uplink].add(name)
+    return chosen
 
 
 def _centre(graph: Graph, start: str) -> str:

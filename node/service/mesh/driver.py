@@ -6,6 +6,7 @@ import time
 from collections.abc import Coroutine
 from typing import Any
 
+from node.gossip.counting.keyring import Keyring
 from node.gossip.member import Call, Event, Member
 from node.gossip.plan import Plan
 from node.gossip.results.archive import Count
@@ -90,10 +91,16 @@ class Driver:
         self.reports.forget()
         self.follow_up()
 
-    def reload(self, plan: Plan, ballot: Ballot | None, stance: Stance | None = None) -> None:
+    def reload(
+        self,
+        plan: Plan,
+        ballot: Ballot | None,
+        stance: Stance | None = None,
+        keyring: Keyring | None = None,
+    ) -> None:
         if plan.cluster_digest != self.history.plan.cluster_digest:
             self.history = History(plan)
-        self.member.reload(plan, ballot, time.monotonic(), stance)
+        self.member.reload(plan, ballot, time.monotonic(), stance, keyring)
         self.reports.forget()
         self.follow_up()
 
