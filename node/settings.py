@@ -21,6 +21,7 @@ _METAVARS = {
     "listen": "HOST:PORT",
     "probe": "COMMAND",
     "probe_grace": "SECONDS",
+    "search_after": "SECONDS",
     "best": "lowest|highest",
     "margin": "X",
     "tie_within": "X",
@@ -44,7 +45,8 @@ class Settings(BaseSettings):
         default=None, description="where to bind, when that differs from the node's url"
     )
     data_dir: Path | None = Field(
-        default=None, description="where a ballot set through the API is kept"
+        default=None,
+        description="where a ballot set through the API, and the backed item, are kept",
     )
     probe: str | None = Field(
         default=None, repr=False, description="a command that prints a measurement for each item"
@@ -86,10 +88,16 @@ class Settings(BaseSettings):
         default=0.0,
         ge=0,
         le=365 * _DAY,
-        description="how long a new winner must last before that command runs",
+        description="how long an item must lead before the node acts on it, or backs it",
     )
     result_file: Path | None = Field(
         default=None, description="where to keep the last proven result, as JSON"
+    )
+    search_after: float | None = Field(
+        default=None,
+        gt=0,
+        le=365 * _DAY,
+        description="without a majority for this long, try the items in turn through the action",
     )
     interval: float = Field(
         default=0.02, ge=0, le=_DAY, description="mean pause between exchanges while unsettled"
@@ -156,6 +164,8 @@ class Settings(BaseSettings):
             raise ValueError("give --ballot or --ballot-file, not both")
         if self.probe and not self.best:
             raise ValueError("--probe also needs --best lowest or --best highest")
+        if self.search_after and not (self.on_change or self.result_file):
+            raise ValueError("--search-after also needs --on-change or --result-file")
         tls = ("tls_cert", "tls_key", "tls_ca")
         absent = [flag(name) for name in tls if getattr(self, name) is None]
         if 0 < len(absent) < len(tls):

@@ -55,6 +55,7 @@ class Decision:
     unusable: tuple[int, ...]
     voters: int
     needed: int
+    first: tuple[int, ...]  # the ranking's top tier, whomever it strands
 
     @property
     def has_quorum(self) -> bool:
@@ -76,4 +77,6 @@ def decide(
         candidates = next(filter(None, usable))
     leader = min(candidates, key=lambda item: (-backers[item], item), default=None)
     backed = next((item for item in range(items) if 2 * backers[item] > listed), None)
-    return Decision(leader, backed, backers, unusable, voters, needed)
+    return Decision(
+        leader, backed, backers, unusable, voters, needed, tuple(tiers[0] if tiers else ())
+    )

@@ -4,10 +4,10 @@ import ipaddress
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
+from node.deciding.decider import deciding_rule
 from node.errors import InputError
 from node.identity import NodeKey, public_text
 from node.ranking.catalog import MEDIAN_RULE
-from node.ranking.election import Election
 from node.service.keys import open_to_others, read_node_key, read_secrets
 from node.service.tls import Tls, load_tls
 from node.settings import Settings, flag, split_address, split_command
@@ -86,12 +86,8 @@ def load_configuration(
         warnings += [warning] if warning else []
     _check_schemes(settings, topology, tls is not None)
     warnings += _check_rule(settings, topology) + _check_commands(settings)
+    warnings += _check_deciding(settings, topology)
     return Configuration(topology, address, keys, tokens, tls, tuple(warnings), node_key)
-
-
-def deciding_rule(election: Election) -> str:
-    """The rule that names the winner: the first that can be proven, if any can."""
-    return next((rule for rule in election.rules if rule != MEDIAN_RULE), MEDIAN_RULE)
 
 
 def is_ip_address(host: str) -> bool:
@@ -171,7 +167,7 @@ def _check_exposure(settings: Settings, address: Binding, keyed: bool) -> list[s
 
 
 def _check_rule(settings: Settings, topology: Topology) -> list[str]:
-    rule = deciding_rule(topology.plan.election)
+    rule = deciding_rule(topology.plan)
     for name in ("margin", "on_change", "result_file"):
         if getattr(settings, name) and rule == MEDIAN_RULE:
             raise InputError(
@@ -179,8 +175,25 @@ def _check_rule(settings: Settings, topology: Topology) -> list[str]:
                 'gives; add a rule such as "borda"'
             )
     if settings.margin and rule not in RULES_THAT_REST:
-        return [f"under {rule}, --margin is not sure to bring the winner to rest; put borda first"]
+        cure = "make borda the rule in [decision]" if topology.plan.policy else "put borda first"
+        return [f"under {rule}, --margin is not sure to bring the winner to rest; {cure}"]
     return []
+
+
+def _check_deciding(settings: Settings, topology: Topology) -> list[str]:
+    warnings = []
+    if settings.probe and not topology.plan.policy:
+        warnings.append(
+            f"{settings.topology} has no [decision] table, so one ballot can move the fleet, a tie "
+            "or a power cut can unseat the winner, and a host that cannot use it goes unnoticed; "
+            "add the table once no node runs 0.2.0 or earlier"
+        )
+    if settings.search_after and not 0 < settings.dead_after < settings.search_after:
+        warnings.append(
+            "a search can leave an item before the nodes there have been counted; "
+            "set --dead-after above 0, and --search-after above that"
+        )
+    return warnings
 
 
 def _check_commands(settings: Settings) -> list[str]:

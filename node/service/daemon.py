@@ -51,7 +51,7 @@ class Daemon:
         self.counters = Counters()
         self._log = NodeLog(settings.id)
         self._configuration = configuration = load_configuration(settings, topology)
-        self._voter = Voter(settings, topology)
+        self._voter = Voter(settings, topology, self._log)
         timing = Timing(settings.interval, settings.timeout, settings.dead_after)
         self.member = Member(
             settings.id,
@@ -64,9 +64,13 @@ class Daemon:
         self.driver = driver = Driver(self.member, self.counters, self._log)
         self._voter.on_change = driver.set_ballot
         self._jobs = Jobs(settings, self._voter, driver, self.counters, self._log)
+        self.deciding = self._jobs.deciding
+        self.deciding.resume()
         self._server: Server | None = None
         self._gossip = GossipRoute(driver, configuration)
-        self._status = StatusRoutes(driver, configuration, self.counters, self._connections)
+        self._status = StatusRoutes(
+            driver, self.deciding, configuration, self.counters, self._connections
+        )
         self._ballot = BallotRoutes(self._voter, settings, configuration, self.counters, self._log)
 
     async def start(self) -> None:
@@ -78,7 +82,7 @@ class Daemon:
         app = web.Application()
         for routes in (self._gossip, self._ballot, self._status):
             routes.add_routes(app)
-        RankingRoutes(self.driver, self.counters).add_routes(app)
+        RankingRoutes(self.driver, self.deciding, self.counters).add_routes(app)
         page.add_routes(app)
         server = Server(app, self.counters, self._log)
         address = self._configuration.address
@@ -131,7 +135,8 @@ class Daemon:
         self._count_reload(worked=True)
         self._log.info("reloaded", f"reloaded; {self._summary()}")
         self._warn()
-        self.driver.reload(topology.plan, self._voter.ballot)
+        self.driver.reload(topology.plan, self._voter.ballot, self._voter.stance)
+        self.deciding.decider.reloaded()
         if self.driver.calling:
             self.begin_gossip()
         return True

@@ -130,9 +130,10 @@ async def test_one_line_for_each_change_of_state(daemons, caplog):
 
 def test_the_page_lists_every_event():
     source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("node/**/*.py"))
-    calls = r'(?:Event|_warn|\.debug|\.info|\.warning|\.error)\(\s*"(\w+)",|seldom\([^,]+, "(\w+)"'
+    sayers = r"Event|_warn|\.debug|\.info|\.warning|\.error|journal\.note|\.trouble"
+    calls = rf'(?:{sayers})\(\s*"(\w+)",|seldom\([^,]+, "(\w+)"'
     events = {direct or seldom for direct, seldom in re.findall(calls, source)}
-    events |= set(re.findall(r'field, event, name = "\w+", "(\w+)"', source))
+    events |= set(re.findall(r'event, name = "(\w+)"', source))
     table = doc("reference/settings.md").partition("| Event |")[2]
     listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.*?)\|", table, re.MULTILINE)))
     assert events == set(listed)

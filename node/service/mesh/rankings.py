@@ -114,11 +114,6 @@ class Reports:
             await self._judge(newest, rule)
         return self._complete(rule, report, newest)
 
-    async def last_settled(self, rule: str) -> dict[str, Any] | None:
-        """The `last_settled` field alone."""
-        last: dict[str, Any] | None = (await self.current(rule)).fields["last_settled"]
-        return last
-
     async def when_done(self, rule: str, patience: float) -> Report:
         """The first result that includes the ballot as it is now, or in the end the estimate."""
         archive = self._member.archive

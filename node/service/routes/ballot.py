@@ -29,7 +29,7 @@ from node.settings import Settings
 from node.textfile import decode_text
 
 _JSON_FORMS = '{"ranking": ["a", ["b", "c"]]} or {"measurements": {"a": -71, "b": -80}}'
-_SHOWN = {"ranking", "text", "source", "measurements", "unit"}
+_SHOWN = {"ranking", "text", "source", "measurements", "unit", "failed"}
 _VALUE_BYTES = 32
 
 
@@ -109,6 +109,8 @@ class BallotRoutes:
             shown["text"] = format_ballot(voter.ballot, voter.index.items)
         if voter.probe_runs:
             shown["source"] = voter.source
+        if failed := voter.failures():
+            shown["failed"] = failed
         if voter.series:
             medians = voter.series.medians()
             shown["measurements"] = {

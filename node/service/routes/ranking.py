@@ -7,12 +7,15 @@ from collections.abc import Iterator
 
 from aiohttp import web
 
+from node.deciding.decider import deciding_rule
 from node.ranking.names import did_you_mean
 from node.service.counters import Counters
 from node.service.http import limits
 from node.service.http.connection import Connection
 from node.service.http.responses import Rejection, encode, json_answer
 from node.service.mesh.driver import Driver
+from node.service.mesh.rankings import Report
+from node.service.voting.deciding import Deciding
 
 _RETRY = {"Retry-After": "1"}
 _EVENT_GAP_SECONDS = 0.1
@@ -25,7 +28,8 @@ _STREAM_HEADERS = {
 
 
 class RankingRoutes:
-    def __init__(self, driver: Driver, counters: Counters) -> None:
+    def __init__(self, driver: Driver, deciding: Deciding, counters: Counters) -> None:
+        self._deciding = deciding
         self._driver = driver
         self._reports = driver.reports
         self._counters = counters
@@ -39,10 +43,21 @@ class RankingRoutes:
         rule = self._rule(request, ("rule", "wait"))
         patience = _seconds(request.query["wait"]) if "wait" in request.query else 0.0
         report = self._reports.at_once(rule)
-        if report is None or (patience and not report.done):
+        if report is None or (patience and not report.done) or not self._deciding.is_caught_up():
             with waiting(request, self._counters):
                 report = await self._reports.when_done(rule, patience)
-        return json_answer(report.body)
+                await self._deciding.catch_up()
+        return json_answer(self._with_winner(report)[1])
+
+    def _with_winner(self, report: Report) -> tuple[str | None, bytes]:
+        """The winner, and the body with the two fields that are the same under every rule."""
+        winner, decision = self._deciding.decider.winner, self._deciding.decision()
+        fields, plan = report.fields, self._driver.member.plan
+        # An audit can prove this rule before the count is final.
+        if not decision and fields["settled"] and fields["rule"] == deciding_rule(plan):
+            winner = fields["ranking"][0]
+        more = encode({"winner": winner, "decision": decision})
+        return winner, report.body.removesuffix(b"}\n") + b", " + more.removeprefix(b"{")
 
     async def _history(self, request: web.Request) -> web.Response:
         rule = self._rule(request, ("rule",))
@@ -52,7 +67,9 @@ class RankingRoutes:
         return json_answer(encode({"rule": rule, "now": now, "audits": audits}))
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
-        rule = self._rule(request, ("rule",))
+        rule, on = self._rule(request, ("rule", "on")), request.query.get("on")
+        if on not in (None, "winner"):
+            raise Rejection(400, f'on must be "winner", or be left out, not "{on}"')
         if self._counters.event_streams >= limits.EVENT_STREAMS:
             text = f"too many event streams; the limit is {limits.EVENT_STREAMS}"
             raise Rejection(503, text, "streams", _RETRY)
@@ -65,20 +82,23 @@ class RankingRoutes:
                 contextlib.suppress(Rejection, ConnectionError),
             ):
                 await response.prepare(request)
-                await self._stream(rule, response)
+                await self._stream(rule, on is not None, response)
         finally:
             self._counters.event_streams -= 1
         return response
 
-    async def _stream(self, rule: str, response: web.StreamResponse) -> None:
+    async def _stream(self, rule: str, on_winner: bool, response: web.StreamResponse) -> None:
         """A reader that falls behind skips to the latest report, so nothing queues up."""
         loop = asyncio.get_running_loop()
-        sent, sent_at = b"", loop.time()
+        sent: object = b""
+        sent_at = loop.time()
         while not self._reports.closed:
             report = await self._reports.current(rule)
-            if report.body != sent:
-                sent, sent_at = report.body, loop.time()
-                await response.write(b"event: ranking\ndata: " + sent + b"\n")
+            await self._deciding.catch_up()
+            winner, body = self._with_winner(report)
+            if (news := winner if on_winner else body) != sent:
+                sent, sent_at = news, loop.time()
+                await response.write(b"event: ranking\ndata: " + body + b"\n")
                 await asyncio.sleep(_EVENT_GAP_SECONDS)
             elif loop.time() - sent_at >= _KEEP_ALIVE_SECONDS:
                 sent_at = loop.time()

@@ -17,6 +17,7 @@ from node.service.counters import Counters, Run, Runs
 from node.service.http.responses import Rejection, encode, json_answer
 from node.service.mesh.driver import Driver
 from node.service.routes import metrics
+from node.service.voting.deciding import Deciding
 
 _RENDER_SHARE = 0.1
 _RENDER_BURST_SECONDS = 0.1
@@ -47,11 +48,13 @@ class StatusRoutes:
     def __init__(
         self,
         driver: Driver,
+        deciding: Deciding,
         configuration: Configuration,
         counters: Counters,
         connections: Callable[[], int],
     ) -> None:
         self._driver = driver
+        self._deciding = deciding
         self._member = driver.member
         self._counters = counters
         self._metrics = metrics.Metrics(driver, counters, connections)
@@ -129,6 +132,7 @@ class StatusRoutes:
                 "probe": _runs(self._counters.probe),
                 "action": _runs(self._counters.action),
                 "result_file": _runs(self._counters.result_file),
+                "deciding": self._deciding.status(),
             }
         )
 

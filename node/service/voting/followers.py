@@ -5,10 +5,12 @@ import contextlib
 import json
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from node.service.counters import ActionRuns, Runs
+from node.service.http.responses import encode
 from node.service.logs import NodeLog
 from node.service.threads import in_thread
 from node.service.voting.command import Command, Failure
@@ -17,32 +19,47 @@ from node.settings import PREFIX, Settings
 
 Result = dict[str, Any]
 
+NO_RESULT: Result = {
+    "version": 1,
+    "rule": None,
+    "winner": None,
+    "ranking": [],
+    "tiers": [],
+    "scores": {},
+    "voters": 0,
+    "missing": [],
+    "robust_to": 0,
+    "winner_robust_to": 0,
+    "decision": None,
+}
+
 _FIRST_RETRY_SECONDS = 1.0
 _LAST_RETRY_SECONDS = 60.0
+_CHECK_SECONDS = 2.0
 
 
 class Follower(ABC):
     """Works towards the newest result: one run at a time, and again after a failure."""
 
-    field: str
-    """The part of a result whose change calls for a run."""
     event: str
     name: str
 
-    def __init__(self, runs: Runs, log: NodeLog, hold: float = 0.0) -> None:
+    def __init__(self, runs: Runs, log: NodeLog, moved: Callable[[], None]) -> None:
+        """`moved` is called after each run that may have put the host on another network."""
         self._runs = runs
         self._log = log
-        self._hold = hold
+        self._moved = moved
         self._result: Result = {}
         self._in_force: object = None
+        self._place: str | None = None
         self._due = 0.0
         self._pause = _FIRST_RETRY_SECONDS
         self._news = asyncio.Event()
 
     def follow(self, result: Result) -> None:
         """An empty result calls off whatever waits."""
-        if result.get(self.field) != self._result.get(self.field):
-            self._due = time.monotonic() + (self._hold if self._runs.last_ok else 0)
+        if self._wanted(result) != self._wanted(self._result):
+            self._due = time.monotonic() + self._delay(result)
             self._pause = _FIRST_RETRY_SECONDS
             self._news.set()
         self._result = result
@@ -50,9 +67,8 @@ class Follower(ABC):
     async def run(self) -> None:
         while True:
             self._news.clear()
-            wanted = self._result.get(self.field)
-            idle = wanted in (None, self._in_force)
-            self._waits_for(None if idle else wanted)
+            idle = self._wanted(self._result) in (None, self._in_force)
+            self._waits_for(None if idle else _item(self._result))
             left = None if idle else self._due - time.monotonic()
             if left is not None and left <= 0:
                 await self._attempt(self._result)
@@ -66,7 +82,7 @@ class Follower(ABC):
         # A run that fails may have half worked, so even the old winner then needs one.
         self._in_force = None
         try:
-            await self._perform(result, json.dumps(result, ensure_ascii=False).encode() + b"\n")
+            await self._perform(result)
         except Failure as failure:
             if not self._runs.failures_in_a_row:
                 text = f"{self.name} failed, and will be tried again: {failure.for_log}"
@@ -76,55 +92,112 @@ class Follower(ABC):
                 self._due = time.monotonic() + self._pause
                 self._pause = min(2 * self._pause, _LAST_RETRY_SECONDS)
         else:
-            self._log.info(self.event, f"{self.name} is done")
+            say = self._log.debug if "trying" in result else self._log.info
+            say(self.event, f"{self.name} is done")
             self._runs.record(began)
-            self._in_force = result[self.field]
+            self._in_force = self._wanted(result)
+            if self._place != (place := _item(result)):
+                self._place = place
+                self._moved()
 
-    def _waits_for(self, wanted: Any) -> None:
-        """Told what the next run is for, or None."""
+    def _wanted(self, result: Result) -> object:
+        return self._gist(result) if result else None
+
+    def _delay(self, result: Result) -> float:
+        return 0.0
+
+    def _waits_for(self, item: str | None) -> None:
+        """Told what the next run is for."""
         return None
 
     @abstractmethod
-    async def _perform(self, result: Result, as_json: bytes) -> None:
+    def _gist(self, result: Result) -> object:
+        """The part of a result whose change calls for a run."""
+
+    @abstractmethod
+    async def _perform(self, result: Result) -> None:
         """Raises Failure."""
 
 
 class Action(Follower):
-    field, event, name = "winner", "action", "the --on-change command"
+    event, name = "action", "the --on-change command"
     _runs: ActionRuns
 
-    def __init__(self, settings: Settings, runs: ActionRuns, log: NodeLog) -> None:
-        super().__init__(runs, log, settings.hold)
+    def __init__(
+        self, settings: Settings, runs: ActionRuns, log: NodeLog, moved: Callable[[], None]
+    ) -> None:
+        super().__init__(runs, log, moved)
         assert settings.on_change
         limit = settings.on_change_timeout
         self._command = Command(settings.on_change, settings.id, limit, wants_output=False)
+        self._hold = settings.hold
 
-    def _waits_for(self, wanted: Any) -> None:
-        self._runs.pending = wanted
+    def _gist(self, result: Result) -> object:
+        return _item(result), "trying" in result
 
-    async def _perform(self, result: Result, as_json: bytes) -> None:
-        await self._command.run(as_json, {f"{PREFIX}WINNER": result["winner"]})
-        self._runs.winner = result["winner"]
+    def _delay(self, result: Result) -> float:
+        """Under [decision], a winner has been through the hold."""
+        is_search = "trying" in result or "trying" in self._result
+        return self._hold if self._runs.winner and not (result.get("decision") or is_search) else 0
+
+    def _waits_for(self, item: str | None) -> None:
+        self._runs.pending = None if "trying" in self._result else item
+
+    async def _perform(self, result: Result) -> None:
+        reason = "search" if "trying" in result else "winner"
+        variables = {f"{PREFIX}WINNER": _item(result), f"{PREFIX}REASON": reason}
+        await self._command.run(encode(result), variables)
+        if reason == "winner":
+            self._runs.winner = result["winner"]
 
 
 class ResultFile(Follower):
-    field, event, name = "ranking", "result_file", "writing the --result-file"
+    event, name = "result_file", "writing the --result-file"
 
-    def __init__(self, path: Path, runs: Runs, log: NodeLog) -> None:
-        super().__init__(runs, log)
+    def __init__(self, path: Path, runs: Runs, log: NodeLog, moved: Callable[[], None]) -> None:
+        super().__init__(runs, log, moved)
         self._path = path
+        self._found: Result = {}
         # Whoever watches the file must not be woken by a mere restart.
         with contextlib.suppress(OSError, ValueError, RecursionError, LookupError, TypeError):
             if path.is_file():
-                self._in_force = json.loads(path.read_bytes())["ranking"]
+                found = json.loads(path.read_bytes())
+                self._in_force = self._gist(found)
+                encode(found)
+                self._found = found
 
-    async def _perform(self, result: Result, as_json: bytes) -> None:
+    async def watch(self) -> None:
+        """Have the file written again if it has gone."""
+        await asyncio.sleep(_CHECK_SECONDS)
+        in_force = self._in_force
+        with contextlib.suppress(OSError):
+            if in_force and not await in_thread(self._path.exists) and in_force == self._in_force:
+                self._in_force = None
+                self._news.set()
+
+    def follow(self, result: Result) -> None:
+        if result and result["winner"] is None:
+            # A search before the first count must not take the last winner from the file's readers.
+            result = result | self._found | {"trying": result["trying"]}
+        elif result:
+            self._found = {}
+        super().follow(result)
+
+    def _gist(self, result: Result) -> object:
+        return result["ranking"], result["winner"], result.get("trying"), not result.get("decision")
+
+    async def _perform(self, result: Result) -> None:
         def write() -> None:
             folder = self._path.parent
             folder.mkdir(parents=True, exist_ok=True)
-            replace_file(self._path, as_json, 0o644, draft=folder / f".{self._path.name}.new")
+            replace_file(self._path, encode(result), 0o644, folder / f".{self._path.name}.new")
 
         try:
             await in_thread(write)
         except OSError as error:
             raise Failure("failed", f"it could not be written: {error.strerror}") from None
+
+
+def _item(result: Result) -> str:
+    item: str = result.get("trying") or result["winner"]
+    return item

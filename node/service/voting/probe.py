@@ -4,18 +4,23 @@ import asyncio
 import random
 import time
 
+from node.deciding.scale import Measurements
 from node.errors import InputError
+from node.ranking.names import quoted
 from node.service.counters import ProbeRuns
 from node.service.logs import NodeLog
 from node.service.threads import in_thread
 from node.service.voting.command import Command, Failure
-from node.service.voting.measurements import MeasurementError, Measurements, read_measurements
+from node.service.voting.journal import Journal
+from node.service.voting.measurements import AllFailed, Doubt, MeasurementError, read_measurements
 from node.service.voting.voter import Voter
-from node.settings import Settings
+from node.settings import PREFIX, Settings
 from node.textfile import decode_text
 
 _JITTER = 0.1
 _GRACE_ROUNDS = 3
+_SECOND_LOOK_SECONDS = 1.0
+_MOST_NAMED = 5
 
 
 class Probe:
@@ -29,41 +34,62 @@ class Probe:
         self._voter = voter
         self._runs = runs
         self._log = log
+        self._journal = Journal(log)
         self._expiry: asyncio.TimerHandle | None = None
 
     async def run(self, may_vote: asyncio.Event) -> None:
         try:
             while True:
                 began = time.monotonic()
+                # Hosts that measure in step would disturb each other's measurements.
+                period = self._every * random.uniform(1 - _JITTER, 1 + _JITTER)
+                doubts: list[Doubt] = []
                 try:
-                    measurements = await self._measure()
+                    measurements = await self._measure(doubts)
                 except Failure as failure:
                     self._failed(began, failure)
                 else:
                     self._worked(began)
                     await may_vote.wait()
-                    self._voter.measured(measurements)
-                # Hosts that measure in step would disturb each other's measurements.
-                period = self._every * random.uniform(1 - _JITTER, 1 + _JITTER)
+                    if not self._voter.measured(measurements, doubts):
+                        period = min(period, time.monotonic() - began + _SECOND_LOOK_SECONDS)
+                self._name_failures()
                 await asyncio.sleep(began + period - time.monotonic())
         except asyncio.CancelledError:
             if self._expiry:
                 self._expiry.cancel()
             raise
 
-    async def _measure(self) -> Measurements:
+    async def _measure(self, doubts: list[Doubt]) -> Measurements:
         index = self._voter.index
-        output = await self._command.run("".join(f"{item}\n" for item in index.items).encode(), {})
+        # Under the first releases a failed item voided the round, so a probe may ask.
+        variables = {f"{PREFIX}READS_FAILURES": "1"}
+        output = await self._command.run(
+            "".join(f"{item}\n" for item in index.items).encode(), variables
+        )
         try:
             return await in_thread(
-                lambda: read_measurements(decode_text(output, "output"), index, self._best)
+                lambda: read_measurements(
+                    decode_text(output, "output"), index, self._best, doubts.append
+                )
             )
         except MeasurementError as error:
+            if isinstance(error, AllFailed):
+                self._voter.all_failed(error.failed)
             raise Failure("nonsense", f"in its output, {error.discreet}") from None
         except InputError:
             raise Failure("nonsense", "its output is not text") from None
         except OSError as error:
             raise Failure("failed", f"its output was not read: {error.strerror}") from None
+
+    def _name_failures(self) -> None:
+        named = [
+            quoted(item) + (f" ({failure['reason']})" if failure["reason"] else "")
+            for item, failure in self._voter.failures().items()
+        ]
+        more = f" and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
+        text = f"the probe failed on {', '.join(named[:_MOST_NAMED])}{more}" if named else None
+        self._journal.trouble("item_failed", text, "no item fails any more")
 
     def _worked(self, began: float) -> None:
         if self._expiry:
@@ -83,4 +109,4 @@ class Probe:
         self._runs.expired = True
         if self._voter.source in ("probe", "initial"):
             self._log.warning("probe_expired", "the ballot is withdrawn until the probe works")
-        self._voter.measured(None)
+        self._voter.expire()

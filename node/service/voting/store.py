@@ -1,4 +1,4 @@
-"""The kept ballot: one small file, which holds either the old ballot or the new one, never half."""
+"""The kept ballot and backing: small files, each with the old content or the new, never half."""
 
 import contextlib
 import json
@@ -17,19 +17,32 @@ class Kept:
     """Item names, so that reordering `items` cannot change the vote. None once withdrawn."""
 
 
-class BallotStore:
+class _Store:
+    """One value, in a file that names its format and its node."""
+
+    what: str
+    key: str
+    without: str
+    """What deleting the file does."""
+
     def __init__(self, folder: Path, node: str) -> None:
-        self.path = folder / "ballot.json"
+        self.path = folder / f"{self.what}.json"
         self._node = node
 
-    def read(self) -> Kept | None:
+    def unusable(self, cause: str) -> InputError:
+        return InputError(
+            f"{self.path}: cannot use the kept {self.what}: {cause}. "
+            f"Repair the file, or delete it to {self.without}"
+        )
+
+    def _read(self) -> dict[str, object] | None:
         try:
             record = json.loads(self.path.read_bytes())
         except FileNotFoundError:
             return None
         except OSError as error:
             raise InputError(
-                f"{self.path}: cannot read the kept ballot: {error.strerror}"
+                f"{self.path}: cannot read the kept {self.what}: {error.strerror}"
             ) from None
         except (ValueError, RecursionError):
             raise self.unusable("it is damaged (not valid JSON)") from None
@@ -39,21 +52,15 @@ class BallotStore:
             raise self.unusable(
                 f"its format version is {record['version']}; this release reads {FORMAT_VERSION}"
             )
-        if record.keys() != {"version", "id", "ranking"}:
-            raise self.unusable("it is damaged (the keys must be version, id and ranking)")
+        if record.keys() != {"version", "id", self.key}:
+            raise self.unusable(f"it is damaged (the keys must be version, id and {self.key})")
         if record["id"] != self._node:
             raise self.unusable(f'it belongs to node "{record["id"]}"')
-        return Kept(record["ranking"])
+        return record
 
-    def unusable(self, cause: str) -> InputError:
-        return InputError(
-            f"{self.path}: cannot use the kept ballot: {cause}. "
-            "Repair the file, or delete it to go back to the initial ballot"
-        )
-
-    def write(self, kept: Kept) -> None:
-        """Blocks until the ballot would survive a power cut. After OSError the old one stands."""
-        record = {"version": FORMAT_VERSION, "id": self._node, "ranking": kept.ranking}
+    def _write(self, value: object) -> None:
+        """Blocks until the value would survive a power cut. After OSError the old one stands."""
+        record = {"version": FORMAT_VERSION, "id": self._node, self.key: value}
         _make_folder(self.path.parent)
         try:
             before = self.path.read_bytes()
@@ -63,7 +70,7 @@ class BallotStore:
         try:
             _sync_folder(self.path.parent)
         except OSError:
-            # The caller will report a failure, so a restart must not find the new ballot.
+            # The caller will report a failure, so a restart must not find the new value.
             with contextlib.suppress(OSError):
                 if before is None:
                     self.path.unlink()
@@ -73,6 +80,31 @@ class BallotStore:
 
     def _replace(self, content: bytes) -> None:
         replace_file(self.path, content, 0o600, draft=self.path.with_suffix(".new"))
+
+
+class BallotStore(_Store):
+    what, key, without = "ballot", "ranking", "go back to the initial ballot"
+
+    def read(self) -> Kept | None:
+        record = self._read()
+        return Kept(record[self.key]) if record else None
+
+    def write(self, kept: Kept) -> None:
+        self._write(kept.ranking)
+
+
+class BackingStore(_Store):
+    what, key, without = "backing", "backs", "learn the winner from the other nodes"
+
+    def read(self) -> str | None:
+        if not (record := self._read()):
+            return None
+        if not isinstance(item := record[self.key], str):
+            raise self.unusable("it is damaged (backs must be an item's name)")
+        return item
+
+    def write(self, item: str) -> None:
+        self._write(item)
 
 
 def replace_file(path: Path, content: bytes, mode: int, draft: Path) -> None:

@@ -5,14 +5,19 @@ initial ballot. A withdrawal by hand leaves only the probe.
 """
 
 import asyncio
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 
+from node.deciding.decider import stance_of
+from node.deciding.margin import Margin
+from node.deciding.scale import Measurements, Scale, Series
 from node.errors import InputError
 from node.ranking.ballot import Ballot, ItemIndex, ballot_to_names, parse_ballot, what_is_left
+from node.ranking.decision import Stance
 from node.service.counters import ProbeRuns
+from node.service.logs import NodeLog
 from node.service.threads import in_thread
-from node.service.voting.measurements import Measurements
-from node.service.voting.scale import Scale, Series
+from node.service.voting.measurements import Doubt
 from node.service.voting.store import BallotStore, Kept
 from node.settings import Settings
 from node.textfile import read_ballot_file
@@ -20,26 +25,40 @@ from node.topology import Topology
 
 Vote = Ballot | Measurements | None
 
+# A tool's complaint may quote an address, with a password or a key in it.
+_PRIVATE_WORD = re.compile(r"\S*[/@=]\S*|\S*\w[.:]\w\S*|\S{20,}")
+
 
 class Voter:
-    def __init__(self, settings: Settings, topology: Topology) -> None:
+    def __init__(self, settings: Settings, topology: Topology, log: NodeLog) -> None:
         self._settings = settings
+        self._log = log
         self._store = BallotStore(settings.data_dir, settings.id) if settings.data_dir else None
-        self._scale = Scale(settings)
+        # Probes run out of step, so each one's round makes a count, and a chance for noise to win.
+        rounds = settings.smooth or (3 if settings.probe and settings.margin else 1)
+        self._scale = Scale(rounds, settings.margin, settings.tie_within)
+        self.margin = Margin()
         self._turn = asyncio.Lock()
         self._change: asyncio.Task[None] | None = None
         self._kept = self._store.read() if self._store else None
         self._sent: Series | None = None
         self._probed: Series | None = None
-        self._winner: str | None = None
+        self._first: Series | None = None
+        self._favoured: str | None = None
+        self._factor = 1
+        self._failed: dict[str, str | None] = {}
+        self._doubts: dict[str, str] = {}
+        self._warned_of: set[str] = set()
         self._initial: Ballot | None = None
         self.index = ItemIndex(topology.plan.election.items, topology.retired)
         self.probe_runs = ProbeRuns() if settings.probe else None
-        self.on_change: Callable[[Ballot | None], None] = lambda ballot: None
+        self.on_change: Callable[[Ballot | None, Stance], None] = lambda ballot, stance: None
         self.ballot: Ballot | None = None
         self.source = "none"
         self.series: Series | None = None
         """The measurements behind the ballot, if there are any."""
+        self.unusable: dict[str, str | None] = {}
+        """A vote by hand does not make an item work, so this stands beside one."""
         if self._store and self._kept:
             try:
                 self._choose()
@@ -48,6 +67,7 @@ class Voter:
         else:
             self._initial = _initial_ballot(settings, self.index)
             self._choose()
+        self._cast: tuple[Ballot | None, Stance] = (self.ballot, self.stance)
 
     @property
     def origin(self) -> str:
@@ -60,6 +80,27 @@ class Voter:
         if self._initial is not None or (self._kept and self._kept.ranking):
             return "relaying, since every item on its ballot has gone"
         return "relaying, its ballot withdrawn" if self._kept else "relaying, with no ballot"
+
+    @property
+    def stance(self) -> Stance:
+        return stance_of(self.index.items, self._favoured, self.unusable)
+
+    def failures(self, public: bool = False) -> dict[str, dict[str, object]]:
+        """The items that failed in the newest round, or in most of the last few."""
+        failed = self.unusable | self._failed
+        return {
+            item: {
+                "reason": _PRIVATE_WORD.sub("…", reason) if public and reason else reason,
+                "unusable": item in self.unusable,
+            }
+            for item in self.index.items
+            if item in failed
+            for reason in [failed[item]]
+        }
+
+    def warnings(self) -> list[str]:
+        """About the newest round, and fit for anyone to read."""
+        return list(self._doubts.values())
 
     def reload(self, topology: Topology) -> None:
         """Read the ballot against new items. After InputError nothing has changed."""
@@ -76,20 +117,33 @@ class Voter:
                 ) from None
         self.index = index
         self._choose()
+        self._cast = (self.ballot, self.stance)
 
-    def measured(self, measurements: Measurements | None) -> None:
-        """Take the probe's newest round, or None when its last one no longer stands."""
-        self._initial = None
-        self._probed = self._scale.extend(self._probed, measurements) if measurements else None
-        self._update()
-
-    def favour(self, winner: str) -> bool:
-        """Give the margin to this item. False if it had it already."""
-        if winner == self._winner:
+    def measured(self, measurements: Measurements, doubts: Iterable[Doubt] = ()) -> bool:
+        """Take the probe's newest round. False if it takes another to make a ballot."""
+        self._note(measurements, doubts)
+        series, self._first = self._scale.extend(self._probed or self._first, measurements), None
+        if self._scale.is_too_soon(series, self._favoured):
+            self._first = series
             return False
-        self._winner = winner
+        self._initial, self._probed = None, series
         self._update()
         return True
+
+    def all_failed(self, failed: dict[str, str | None]) -> None:
+        """The ballot stands, as after any run that fails, but the reasons are shown."""
+        self._failed = failed
+
+    def expire(self) -> None:
+        """The probe's last round no longer stands."""
+        self._initial = self._probed = self._first = None
+        self._update()
+
+    def favour(self, item: str | None) -> None:
+        """Back this item, and give it the margin as that now stands."""
+        if (item, self.margin.factor) != (self._favoured, self._factor):
+            self._favoured = item
+            self._update()
 
     async def change(
         self, read: Callable[[ItemIndex], Vote], accepted: Callable[[Kept], None]
@@ -101,6 +155,7 @@ class Voter:
             if isinstance(vote, Measurements):
                 series = self._scale.extend(self._sent, vote)
                 # By the next start, the margin may belong to another item.
+                self._note(vote, ())
                 vote = self._scale.rank(series, self.index.items, winner=None)
         except BaseException:
             self._turn.release()
@@ -123,21 +178,37 @@ class Voter:
             if (store := self._store) and not (series and kept == self._kept):
                 await in_thread(lambda: store.write(kept))
             self._kept, self._sent, self._initial = kept, series, None
+            if not (series or self.probe_runs):
+                self._failed, self._doubts = {}, {}
             accepted(kept)
             self._update()
         finally:
             self._turn.release()
 
     def _update(self) -> None:
-        before = self.ballot
         self._choose()
-        if self.ballot != before:
-            self.on_change(self.ballot)
+        if (vote := (self.ballot, self.stance)) != self._cast:
+            self._cast = vote
+            self.on_change(*vote)
+
+    def _note(self, measurements: Measurements, doubts: Iterable[Doubt]) -> None:
+        self.margin.measured()
+        self._failed, self._doubts = measurements.failed, {}
+        misfits = (Doubt(flag, text, text) for flag, text in self._scale.misfits(measurements))
+        for doubt in (*doubts, *misfits):
+            self._doubts.setdefault(doubt.topic, doubt.discreet)
+            if doubt.topic not in self._warned_of:
+                self._warned_of.add(doubt.topic)
+                self._log.warning("measurements", doubt.text)
 
     def _choose(self) -> None:
         def rank(series: Series | None) -> Ballot | None:
-            return self._scale.rank(series, self.index.items, self._winner) if series else None
+            items, factor = self.index.items, self.margin.factor
+            return self._scale.rank(series, items, self._favoured, factor) if series else None
 
+        self._factor = self.margin.factor
+        series = self._sent or self._probed
+        self.unusable = series.unusable() if series else {}
         by_hand = rank(self._sent)
         if by_hand is None and self._kept and self._kept.ranking is not None:
             by_hand = what_is_left(self._kept.ranking, self.index)

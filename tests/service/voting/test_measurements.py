@@ -2,25 +2,34 @@
 
 import random
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
+from node.deciding.scale import Scale, Series
 from node.ranking.ballot import ItemIndex, format_ballot
 from node.ranking.election import Election
 from node.service.configuration import RULES_THAT_REST
 from node.service.voting.measurements import MeasurementError, read_measurements
-from node.service.voting.scale import Scale, Series
-from node.settings import Settings
 
 INDEX = ItemIndex(["a", "b", "c", "Room", "Room 6", "http://m:80/x"], retired=["old"])
 
 
-def scale(**settings):
-    return Scale(Settings(id="a", topology="t", **settings))
+PRINTED = Path(__file__).with_name("printed")
+CITIES = ItemIndex(["fra", "ams", "lon"])
+
+
+def scale(smooth=1, **settings):
+    return Scale(smooth, **settings)
+
+
+def probed(given, index=INDEX):
+    doubts = []
+    return read_measurements(given, index, "lowest", doubts.append), doubts
 
 
 def ballot(*rounds, best="lowest", winner=None, **settings):
-    ranker, series = scale(best=best, **settings), None
+    ranker, series = scale(**settings), None
     for given in rounds:
         series = ranker.extend(series, read_measurements(given, INDEX, best))
     return format_ballot(ranker.rank(series, INDEX.items, winner), INDEX.items)
@@ -48,14 +57,16 @@ def test_what_probes_print(given, values):
     [
         ("", "no item is measured"),
         ("old 4711", "no item is measured"),
-        ("a 1\n4711", "line 2 is not an item's name and then a number"),
+        ("a 1\n4711", "line 2 names no item"),
         ("Rom 4711", 'line 1 names no item; did you mean "Room"?'),
         ("a 1\nA 4711", 'line 2 repeats the item "a"'),
         ("a error 4711", "the value of line 1 is not a number"),
         ("a 1 ms\nb 1 ms\nc 4711 dBm", "the value of line 3 is not a number that compares"),
         ('{"a": 4711', "not valid JSON"),
         ('{"a": 1, "a": 4711}', "entry 2 repeats a name"),
-        ('{"a": NaN}', "the value of entry 1"),
+        ('{"a": NaN}', "each one failed"),
+        ("a failed: 4711\nb -", "each one failed"),
+        ("a 1\na failed", 'line 2 repeats the item "a"'),
         ('{"a": true}', "the value of entry 1"),
         ('{"a": [4711]}', "the value of entry 1"),
         ('{"4711": 1}', "entry 1 names no item"),
@@ -81,6 +92,9 @@ def test_nonsense_is_placed_without_being_quoted(given, cause):
         ("a -100\nb -91\nc -89", {"margin": "10%", "winner": "a", "best": "highest"}, "c > a > b"),
         ("a 1.03 s\nb 1 s\nc 1.02 s", {"margin": "20ms", "winner": "a"}, "b > a > c"),
         ("a 14\nb 10\nc 12", {"margin": "3", "tie_within": "1", "winner": "a"}, "a = b > c"),
+        ("a 10\nb 11\nc 12", {"margin": "2", "tie_within": "5", "winner": "b"}, "b > a = c"),
+        ("a 14\nb 10\nc 14", {"margin": "3", "tie_within": "5", "winner": "c"}, "c > a = b"),
+        ("a 10\nb 11", {"tie_within": "5", "winner": "b"}, "a = b"),
         ("b 2\nc 1", {"margin": "3", "winner": "a"}, "c > b"),
         ("b 2\nc 1", {"margin": "3", "winner": "old"}, "c > b"),
     ],
@@ -93,11 +107,115 @@ def test_smoothing_rides_out_a_spike_and_follows_a_change():
     calm, spike = "a 10 ms\nb 20 ms", "a 9 s\nb 0.02 s"
     assert ballot(calm, calm, spike) == "b > a"
     assert ballot(calm, calm, spike, smooth=3) == "a > b"
-    assert ballot(calm, calm, spike, probe="true", margin="1") == "a > b"
-    assert ballot(calm, calm, spike, probe="true", margin="1", smooth=1) == "b > a"
     assert ballot(calm, calm, spike, spike, smooth=3) == "b > a"
-    assert ballot(calm, calm, "b 20 ms", smooth=3) == "b"
     assert ballot(calm, calm, "a -1 dBm\nb -2 dBm", smooth=3) == "b > a"
+
+
+@pytest.mark.parametrize("bad", ["b 20", "a failed: 503\nb 20"])
+@pytest.mark.parametrize("best, good", [("lowest", "a 10\nb 20"), ("highest", "a 30\nb 20")])
+def test_a_failed_or_missing_sample_is_one_bad_sample(bad, best, good):
+    assert ballot(good, good, bad, smooth=3, best=best) == "a > b"
+    assert ballot(good, bad, smooth=3, best=best) == "a > b"
+    assert ballot(good, bad, bad, smooth=3, best=best) == "b"
+    assert ballot(bad, bad, good, smooth=3, best=best) == "b"
+    assert ballot(bad, good, good, smooth=3, best=best) == "a > b"
+
+
+def test_a_bad_sample_counts_as_the_worst_of_its_window():
+    assert ballot("a 10\nb 20", "a 30\nb 20", "b 20", smooth=3) == "b > a"
+
+
+def test_only_an_item_that_failed_in_most_of_its_window_is_unusable():
+    ranker, series, seen = scale(smooth=3), None, []
+    for line in ("a 1", "a failed: 503", "a failed: 404", "", "", "a 1"):
+        series = ranker.extend(series, probed(f"{line}\nb 2")[0])
+        seen.append(series.unusable())
+    assert seen == [{}, {}, {"a": "404"}, {"a": "404"}, {}, {}]
+
+
+@pytest.mark.parametrize(
+    "given, failed",
+    [
+        ("a failed: HTTP 404", {"a": "HTTP 404"}),
+        ("Room 6 FAILED: no route; 3 tries failed", {"Room 6": "no route; 3 tries failed"}),
+        ('"http://m:80/x","failed: a=1"', {"http://m:80/x": "a=1"}),
+        ("a failed: \x1b[2J" + "x" * 500, {"a": "\\x1b[2J" + "x" * 196}),
+        *((line, {"a": None}) for line in ("a -", "a nan", "a: timeout", "a", "a,", "a failed")),
+        *((line, {"a": None}) for line in ("a  ms", "a -nan ms", "a N/A", "a error 404", "a inf")),
+        ("old failed: gone", {}),
+    ],
+)
+def test_one_failed_item_does_not_void_the_round(given, failed):
+    measurements, doubts = probed(f"b 2\n{given}")
+    assert (measurements.values, measurements.failed, doubts) == ({"b": 2}, failed, [])
+
+
+def test_json_can_say_that_an_item_failed():
+    measurements, _ = probed('{"a": null, "b": 2, "c": "failed: no\\nway"}')
+    assert measurements.failed == {"a": None, "c": "no\\nway"}
+
+
+@pytest.mark.parametrize("line", ["secret 4711", "secret failed: 4711", "secret", "secret -"])
+def test_an_unlisted_item_is_passed_over_with_a_warning(line):
+    measurements, (doubt,) = probed(f"a 1\n{line}")
+    assert measurements.values == {"a": 1} and not measurements.failed
+    assert '"secret' in doubt.text and "secret" not in doubt.discreet and "4711" not in doubt.text
+
+
+@pytest.mark.parametrize(
+    "name, expected, failed, said",
+    [
+        ("failed-zero", "lon > fra > ams", {}, "how many tools report a failure"),
+        ("failed-minus-one", "lon > fra > ams", {}, "how many tools report a failure"),
+        ("failed-dash", "fra > ams", {"lon": None}, None),
+        ("failed-empty", "fra > ams", {"lon": None}, None),
+    ],
+)
+def test_what_one_line_probes_print(name, expected, failed, said):
+    measurements, doubts = probed((PRINTED / f"{name}.txt").read_text(), CITIES)
+    ranked = scale().rank(scale().extend(None, measurements), CITIES.items, None)
+    assert (format_ballot(ranked, CITIES.items), measurements.failed) == (expected, failed)
+    assert [said in doubt.text for doubt in doubts] == [True] * bool(said)
+
+
+@pytest.mark.parametrize("name, cause", [("german-awk", "LC_ALL=C"), ("three-samples", "several")])
+def test_a_number_that_can_be_misread_is_refused(name, cause):
+    with pytest.raises(MeasurementError, match=cause):
+        probed((PRINTED / f"{name}.txt").read_text(), CITIES)
+
+
+def test_grouped_thousands_are_still_read():
+    assert probed("a 1,204\nb 310")[0].values["a"] == 1204
+    measurements, (doubt,) = probed("a 1 204 ms\nb 310 ms")
+    assert measurements.values["a"] == 1204 and "read as one number" in doubt.text
+    assert not probed("a 0\nb -3\nc 2")[1]
+
+
+@pytest.mark.parametrize(
+    "amount, given, advice",
+    [
+        ("20ms", "a 0.12\nb 0.2", "0.02 for seconds"),
+        ("20%", "a -85 dBm\nb -90 dBm", "17 dB at -85 dBm; for decibels write a difference"),
+        ("20%", "a -85\nb -90", "such as 3dB"),
+        ("20ms", "a 5 MB/s\nb 70 MB/s", "is taken as 20 MB/s"),
+        ("20", "a 0.12 s\nb 0.2 s", "larger than every measurement"),
+        ("20ms", "a 0.12 s\nb 0.2 s", None),
+        ("3dB", "a -85 dBm\nb -90 dBm", None),
+        ("3dB", "a -85\nb -90", None),
+        ("20%", "a 1\nb 2", None),
+    ],
+)
+@pytest.mark.parametrize("setting", ["margin", "tie_within"])
+def test_an_amount_in_the_wrong_unit_is_named(setting, amount, given, advice):
+    misfits = scale(**{setting: amount}).misfits(probed(given)[0])
+    assert [advice in text for _, text in misfits] == [True] * bool(advice)
+
+
+def test_a_raised_percentage_never_makes_the_winner_unbeatable():
+    ranker = scale(margin="20%")
+    for given, expected in (("a 90\nb 10", "a > b"), ("a 110\nb 10", "b > a")):
+        ranked = ranker.rank(ranker.extend(None, probed(given)[0]), INDEX.items, "a", factor=16)
+        assert format_ballot(ranked, INDEX.items) == expected
 
 
 def fleets(rng):

@@ -62,9 +62,10 @@ async def test_a_probe_gets_the_items_and_none_of_the_nodes_settings(daemons, se
     await cluster.start(**sensor.settings)
     await votes(cluster, "$(touch pwned) > x")
     environment = lines(cluster.folder / "env")
-    assert [line for line in environment if line.startswith(("RANK", "NOTIFY"))] == [
-        "RANKMESH_ID=a"
-    ]
+    assert {line for line in environment if line.startswith(("RANK", "NOTIFY"))} == {
+        "RANKMESH_ID=a",
+        "RANKMESH_READS_FAILURES=1",
+    }
     assert "https_proxy=kept" in environment and not (cluster.folder / "pwned").exists()
 
 
@@ -158,7 +159,7 @@ async def test_measurements_can_be_put(daemons, tmp_path):
         return (await cluster.request("a", "PUT", "/ballot", json=body)).json
 
     assert (await put(measurements={"x": -71, "y": "-80 dBm"}))["text"] == "y > x"
-    await eventually(lambda: cluster.daemons["a"]._voter._winner == "y")
+    await eventually(lambda: cluster.daemons["a"].deciding.decider.backs == "y")
     shown = await put(measurements={"x": -82, "y": -80})
     assert shown["text"] == "y > x"
     assert json.loads(kept.read_text())["ranking"] == ["x", "y"]
