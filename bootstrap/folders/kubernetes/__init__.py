@@ -100,6 +100,9 @@ def write_kubernetes(directory: Path, site: Site, keyed: Collection[str]) -> boo
     topology = read_text(directory / "topology.toml")
     own = {node: _files(directory / "hosts" / node, OWN_FILES) for node in site.nodes}
     shared = _files(directory / "hosts" / site.nodes[0], SHARED_FILES)
+    is_common = all(files["token"] == shared["token"] for files in own.values())
+    for holder in own.values() if is_common else [shared]:
+        del holder["token"]
     # A host that made its own key has one that is not here.
     found = {node: {*own[node], IDENTITY} if node in keyed else {*own[node]} for node in own}
     files = {

@@ -23,6 +23,8 @@ OWN_FILES = {
     "node.pem": "tls_cert",
     "node.key": "tls_key",
     "ballot.txt": "ballot_file",
+    # With node keys, each host has a token of its own too.
+    "token": "token_file",
 }
 DATA = "/var/lib/rankmesh"
 _SHARED, _OWN = "/etc/rankmesh", "/etc/rankmesh-own"
@@ -98,8 +100,6 @@ def daemon_set(site: Site, shared: Files, own: Mapping[str, Collection[str]]) ->
     scrape = {"scrape": "true", "scheme": scheme, "port": str(site.port), "path": "/metrics"}
     annotations = {f"prometheus.io/{key}": value for key, value in scrape.items()}
     pod = _pod(site.nodes, user=_USER) | {
-        # The sandbox's first process then reaps what a probe or an action leaves behind.
-        "shareProcessNamespace": True,
         "containers": [_node(site, shared, own, scheme)],
         "volumes": [
             {"name": "shared", "projected": _projection(site, shared)},

@@ -82,7 +82,7 @@ def test_each_pod_has_all_that_its_node_needs(init, save, monkeypatch, tmp_path,
             for name, value in variables_on(node).items():
                 pod.setenv(name, f"{tmp_path / node}{value}" if value[0] == "/" else value)
             daemon = Daemon(read_settings([]))
-        assert daemon.settings.id == node and daemon.settings.watch
+        assert daemon.settings.id == node and daemon.settings.watch and daemon.settings.token_file
         assert (daemon.member.ballot is not None) == (node == "roof")
         assert bool(daemon.settings.secret_file) != ("--keys=node" in options)
 
@@ -90,14 +90,15 @@ def test_each_pod_has_all_that_its_node_needs(init, save, monkeypatch, tmp_path,
 def test_a_pod_can_get_no_other_nodes_private_key(init):
     init(*FIRST, "--tls", "--keys=node")
     owners = {path.read_bytes(): path.parent.name for path in Path("site/hosts").glob("*/*.key")}
-    assert len(owners) == 6
+    owners |= {path.read_bytes(): path.parent.name for path in Path("site/hosts").glob("*/token")}
+    assert len(owners) == 9
     owners[Path("site/tls/ca.key").read_bytes()] = "the operator"
     (daemon_set,) = objects("DaemonSet").values()
     assert nodes_of(daemon_set) == NODES
     for workload in (daemon_set, *objects("Job").values()):
         contents = [text for name in mounted_secrets(workload) for text in secret(name).values()]
         keys = [owners[text] for text in contents if text in owners]
-        assert keys == ([] if workload is daemon_set else nodes_of(workload) * 2)
+        assert keys == ([] if workload is daemon_set else nodes_of(workload) * 3)
         assert pod_of(workload)["automountServiceAccountToken"] is False
     assert stat.S_IMODE(Path("site/kubernetes/keys/secrets.yaml").stat().st_mode) == 0o600
     assert "keys/" in Path("site/.gitignore").read_text().split()
@@ -106,7 +107,7 @@ def test_a_pod_can_get_no_other_nodes_private_key(init):
 def test_a_host_that_made_its_own_key_is_told_where_it_goes(init):
     hosts = HOSTS.replace("192.0.2.1", f"192.0.2.1 {public_text(NodeKey(bytes(32)).public)}")
     assert "own/identity.key" in init(*FIRST, hosts=hosts).stderr
-    assert secret("own-dock") == {}
+    assert secret("own-dock").keys() == {"token"}
     assert variables_on("dock")["RANKMESH_KEY_FILE"] == "/etc/rankmesh-own/identity.key"
 
 
