@@ -90,24 +90,31 @@ def test_each_pod_has_all_that_its_node_needs(init, save, monkeypatch, tmp_path,
 def test_a_pod_can_get_no_other_nodes_private_key(init):
     init(*FIRST, "--tls", "--keys=node")
     owners = {path.read_bytes(): path.parent.name for path in Path("site/hosts").glob("*/*.key")}
-    owners |= {path.read_bytes(): path.parent.name for path in Path("site/hosts").glob("*/token")}
-    assert len(owners) == 9
+    assert len(owners) == 6
     owners[Path("site/tls/ca.key").read_bytes()] = "the operator"
     (daemon_set,) = objects("DaemonSet").values()
     assert nodes_of(daemon_set) == NODES
     for workload in (daemon_set, *objects("Job").values()):
         contents = [text for name in mounted_secrets(workload) for text in secret(name).values()]
         keys = [owners[text] for text in contents if text in owners]
-        assert keys == ([] if workload is daemon_set else nodes_of(workload) * 3)
+        assert keys == ([] if workload is daemon_set else nodes_of(workload) * 2)
         assert pod_of(workload)["automountServiceAccountToken"] is False
     assert stat.S_IMODE(Path("site/kubernetes/keys/secrets.yaml").stat().st_mode) == 0o600
     assert "keys/" in Path("site/.gitignore").read_text().split()
 
 
+@pytest.mark.parametrize("keys", ["cluster", "node"])
+def test_a_pod_gets_its_own_hosts_token(init, keys):
+    init(*FIRST, f"--keys={keys}")
+    for node in NODES:
+        tokens = [secret(name).get("token") for name in ("rankmesh", f"own-{node}")]
+        assert set(tokens) == {None, Path("site/hosts", node, "token").read_bytes()}
+
+
 def test_a_host_that_made_its_own_key_is_told_where_it_goes(init):
     hosts = HOSTS.replace("192.0.2.1", f"192.0.2.1 {public_text(NodeKey(bytes(32)).public)}")
     assert "own/identity.key" in init(*FIRST, hosts=hosts).stderr
-    assert secret("own-dock").keys() == {"token"}
+    assert "identity.key" not in secret("own-dock")
     assert variables_on("dock")["RANKMESH_KEY_FILE"] == "/etc/rankmesh-own/identity.key"
 
 
