@@ -2,9 +2,17 @@
 # Install or update a node on this host. Run as root, with the host's folder from
 # `rankmesh init --hosts`. A rankmesh wheel in that folder is installed first, with the newest
 # libraries that it allows.
+# With --keygen, the folder needs only the wheel: make a node key, and print its public half.
 set -eu
 
-folder=${1:?usage: install.sh HOST-FOLDER}
+keygen=
+if [ "${1:-}" = --keygen ]; then
+    keygen=yes
+    shift
+fi
+folder=${1:?usage: install.sh [--keygen] HOST-FOLDER}
+# It waits here until a topology lists it in place of the node's present key.
+new_key=/etc/rankmesh-new.key
 program=/opt/rankmesh
 units=/etc/systemd/system
 action=reload-or-restart
@@ -31,7 +39,8 @@ fi
 config=/etc/$home
 
 for file in node.env topology.toml $unit; do
-    [ -f "$folder/$file" ] || fail "$folder has no $file; give one of the folders under hosts/"
+    [ -n "$keygen" ] || [ -f "$folder/$file" ] ||
+        fail "$folder has no $file; give one of the folders under hosts/"
 done
 [ "$(id -u)" = 0 ] || fail "run this as root"
 
@@ -65,6 +74,22 @@ print(zipfile.ZipFile(sys.argv[1]).read("bootstrap/deploy/container/requirements
     action=restart installed=yes
 }
 
+# After an upgrade, since every ranking on the host runs the one program.
+restart_all_but() {
+    [ -n "$installed" ] || return 0
+    # Those that are enabled have a link here.
+    for link in "$units"/multi-user.target.wants/rankmesh*.service; do
+        case ${link##*/} in
+        "$1.service") ;;
+        rankmesh.service | rankmesh@*) systemctl restart "${link##*/}" ;;
+        esac
+    done
+}
+
+hostkey() {
+    $program/bin/python -I -m bootstrap.folders.hostkey "$@"
+}
+
 # The node's user must be able to read the program, whatever root's umask is.
 umask 022
 installed=
@@ -81,6 +106,14 @@ if ! works; then
     install_wheel "$1"
 fi
 
+if [ -n "$keygen" ]; then
+    restart_all_but none
+    $program/bin/python -I -c 'import node.identity' 2>/dev/null ||
+        fail "this host's rankmesh is too old for node keys; supply the wheel"
+    hostkey make $new_key
+    exit
+fi
+
 # A bad file must not get into place, where the next reboot would stumble on it.
 $program/bin/python -I -c '
 import sys
@@ -91,6 +124,11 @@ try:
 except InputError as error:
     sys.exit(error)
 ' "$folder/topology.toml" || fail "the node keeps its old files"
+key=
+if [ "$(sed -n 's/^RANKMESH_KEY_FILE=//p' "$folder/node.env" | tail -n 1)" = "$config/identity.key" ]; then
+    key=$(hostkey choose "$folder" "$folder/identity.key" "$config/identity.key" $new_key) ||
+        fail "the node keeps its old files"
+fi
 
 id rankmesh >/dev/null 2>&1 ||
     useradd --system --user-group --home-dir /var/lib/rankmesh --shell /usr/sbin/nologin rankmesh
@@ -99,9 +137,9 @@ id rankmesh >/dev/null 2>&1 ||
 cmp -s "$folder/node.env" "$config/node.env" || action=restart
 cmp -s "$folder/$unit" "$units/$unit" || action=restart
 
-# put FILE FOLDER OWNER MODE: in one step, since a running node may read it at any moment.
+# put FILE FOLDER OWNER MODE [SOURCE]: in one step, since a running node may read it at any moment.
 put() {
-    install -o "$3" -g rankmesh -m "$4" "$folder/$1" "$2/$1.new"
+    install -o "$3" -g rankmesh -m "$4" "${5:-$folder/$1}" "$2/$1.new"
     sync "$2/$1.new"
     mv "$2/$1.new" "$2/$1"
 }
@@ -110,6 +148,9 @@ install -d -g rankmesh -m 0750 "$config"
 for file in node.env topology.toml cluster.key token ballot.txt ca.pem node.pem node.key; do
     [ ! -f "$folder/$file" ] || put $file "$config" rankmesh 0600
 done
+[ -z "$key" ] || put identity.key "$config" rankmesh 0600 "$key"
+[ "$key" != $new_key ] || { sync "$config" && rm $new_key; }
+grep -qF "$config/cluster.key" "$config/node.env" || rm -f "$config/cluster.key"
 # Root may run a script, so the node's user must not be able to change one.
 for script in "$folder"/scripts/*; do
     [ -f "$script" ] || continue
@@ -149,15 +190,7 @@ if [ $action != restart ]; then
     [ -z "$(systemctl show --value --property StatusText "$service")" ] || show_log_and_fail
 fi
 
-if [ -n "$installed" ]; then
-    # Every ranking on the host runs the one program. Those that are enabled have a link here.
-    for link in "$units"/multi-user.target.wants/rankmesh*.service; do
-        case ${link##*/} in
-        "$service.service") ;;
-        rankmesh.service | rankmesh@*) systemctl restart "${link##*/}" ;;
-        esac
-    done
-fi
+restart_all_but "$service"
 if [ ! -d /sys/fs/cgroup/memory ] && ! grep -qsw memory /sys/fs/cgroup/cgroup.controllers; then
     echo "install.sh: the memory cgroup is off, so nothing limits the node's memory." \
         "On Raspberry Pi OS, add cgroup_enable=memory to /boot/firmware/cmdline.txt and reboot." >&2

@@ -14,7 +14,7 @@ from bootstrap.folders.automation import FILE, NO_AUTOMATION, Automation
 from bootstrap.folders.certificates import Credential, issue, new_authority, still_fits
 from bootstrap.folders.folder import IGNORED, KEY_FILES, new_secret
 from bootstrap.folders.hostkey import write_key
-from bootstrap.folders.keyring import CLUSTER_KEY_ONLY, HOST_KEY, Keyring, key_file
+from bootstrap.folders.keyring import CLUSTER_KEY_ONLY, HOST_KEY, Keyring, key_file, own_tokens
 from bootstrap.folders.monitoring import write_monitoring
 from bootstrap.folders.services import AS_ROOT, write_service
 from bootstrap.folders.staging import refuse_to_overwrite, staged, write_file
@@ -22,7 +22,7 @@ from bootstrap.planning.design import Design, Links, lay_links, topology_text
 from node.errors import InputError
 from node.ranking.ballot import format_ballot
 from node.ranking.names import did_you_mean, fold, quoted
-from node.service.keys import read_node_key
+from node.service.keys import read_node_key, read_secrets
 from node.textfile import read_ballot_file, read_text
 from node.topology import Topology, parse_topology
 
@@ -101,11 +101,6 @@ def write_hosts(
         refuse_to_overwrite(directory)
     text = topology_text(replace(design, keys=keyring.public))
     topology = parse_topology(text, str(directory / "topology.toml"))
-    shared = [name for name in KEY_FILES if keyring.cluster or name != "cluster.key"]
-    if update:
-        keys = {name: read_text(directory / "keys" / name) for name in shared}
-    else:
-        keys = {name: new_secret() for name in KEY_FILES}
     authority = None
     if tls and update:
         authority = Credential.load(directory / "tls" / "ca.pem", directory / "tls" / "ca.key")
@@ -119,8 +114,9 @@ def write_hosts(
             automation.write(stage)
         if not update:
             write_file(stage / ".gitignore", IGNORED)
-            for name, secret in keys.items():
-                write_file(stage / "keys" / name, secret, private=True)
+            for name in KEY_FILES:
+                write_file(stage / "keys" / name, new_secret(), private=True)
+        keys = (directory if update else stage) / "keys"
         keyring.write(stage, directory)
         if authority:
             write_file(stage / "tls" / "ca.pem", authority.certificate_pem)
@@ -128,14 +124,17 @@ def write_hosts(
         for host in listed.hosts:
             folder, existing = stage / "hosts" / host.id, directory / "hosts" / host.id
             write_file(folder / "topology.toml", text)
-            for name in shared:
-                write_file(folder / name, keys[name], private=True)
+            if keyring.cluster:
+                for name in KEY_FILES:
+                    write_file(folder / name, read_text(keys / name), private=True)
+            else:
+                tokens = own_tokens(read_secrets(keys / "token"), host.id)
+                write_file(folder / "token", tokens, private=True)
+                stale.append(existing / "cluster.key")
             if key := keyring.private.get(host.id):
                 write_key(folder / HOST_KEY, key)
             elif _is_outdated(existing / HOST_KEY, topology.keys.get(host.id, ())):
                 stale.append(existing / HOST_KEY)
-            if not keyring.cluster:
-                stale.append(existing / "cluster.key")
             if "as_root" not in automation.values:
                 stale.append(existing / AS_ROOT)
             if host.id in ballots:

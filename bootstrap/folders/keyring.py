@@ -5,6 +5,7 @@ that made its own is known only by the public half. keys/cluster.key is always t
 folder has a copy for as long as its node should accept that key.
 """
 
+import hmac
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +14,7 @@ from bootstrap.files.hosts import HostList
 from bootstrap.folders.hostkey import new_key, write_key
 from node.errors import InputError
 from node.identity import NodeKey
-from node.service.keys import read_node_key
+from node.service.keys import read_node_key, token_digest
 from node.topology import Topology
 
 HOST_KEY = "identity.key"
@@ -38,6 +39,15 @@ CLUSTER_KEY_ONLY = Keyring()
 
 def key_file(directory: Path, node_id: str) -> Path:
     return directory / "keys" / "nodes" / f"{node_id}.key"
+
+
+def own_tokens(tokens: Sequence[bytes], node_id: str) -> str:
+    """A host's token file, which admits the operator's `tokens` but does not hold them.
+
+    With those, one host could change every other's ballot. Its first line is for that host alone.
+    """
+    own = hmac.new(tokens[0], f"rankmesh host token 1\n{node_id}".encode(), "sha256").hexdigest()
+    return "".join(f"{line}\n" for line in (own, *(token_digest(t).decode() for t in tokens)))
 
 
 def needs_cluster_key(topology: Topology) -> bool:

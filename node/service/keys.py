@@ -13,6 +13,7 @@ from node.textfile import content_lines, error_at, read_text
 SHORTEST_SECRET = 16
 MOST_SECRETS = 16
 _ADVICE = "make one with: openssl rand -hex 32"
+_DIGEST = b"rankmesh-token-digest-1-"
 
 
 def read_secrets(path: Path) -> tuple[bytes, ...]:
@@ -52,8 +53,14 @@ def open_to_others(path: Path) -> bool:
         return False
 
 
+def token_digest(token: bytes) -> bytes:
+    """A line for a token file that admits the token, and is of no use to whoever reads it."""
+    return _DIGEST + hashlib.sha256(token).hexdigest().encode()
+
+
 def token_matches(offered: bytes, tokens: Sequence[bytes]) -> bool:
     # Comparing digests hides the token's length too.
-    digest = hashlib.sha256(offered).digest()
-    matches = [hmac.compare_digest(digest, hashlib.sha256(token).digest()) for token in tokens]
+    digest = token_digest(offered)
+    known = [token if token.startswith(_DIGEST) else token_digest(token) for token in tokens]
+    matches = [hmac.compare_digest(digest, each) for each in known]
     return any(matches)

@@ -29,14 +29,14 @@ from tests.support.waiting import wait_until
 
 DELAY_MS, LOSS_PERCENT = 100, 10
 PAGE = (ROOT / "docs" / "guides" / "deploy.md").read_text(encoding="utf-8")
-ELECTION = Election(["ch1", "ch6", "ch11", "ch36"], ["borda", "copeland"])
+ELECTION = Election(["ams", "fra", "lon", "par"], ["borda", "copeland"])
 # The page's spreadsheet, read by eye.
 BALLOTS = {
-    "dock": "ch36 > ch11 > ch1 > ch6",
-    "gate": "ch6 > ch36 > ch11 > ch1",
-    "office": "ch11 > ch36 > ch1 > ch6",
-    "roof": "ch36 > ch1 > ch11 > ch6",
-    "yard": "ch6 > ch36 > ch11",
+    "dock": "par > lon > ams > fra",
+    "gate": "fra > par > lon > ams",
+    "office": "lon > par > ams > fra",
+    "roof": "par > ams > lon > fra",
+    "yard": "fra > par > lon",
 }
 
 # What the page takes for granted: a login with sudo, and somewhere for pip to find wheels.
@@ -202,14 +202,14 @@ def test_the_page_leads_to_a_secured_and_monitored_cluster(lan):
     operator.await_monitoring()
 
     operator.follow("Change a ballot")
-    operator.ballots["dock"] = "ch11 > ch1 > ch6"
+    operator.ballots["dock"] = "lon > ams > fra"
     operator.await_result()
     survive_failures(operator)
     measure_settling(operator)
 
     pids = {host: operator.pid(host) for host in ("dock", "gate", "office", "roof")}
     operator.follow("Add a host")
-    operator.ballots["shed"] = "ch11 > ch1 > ch6 > ch36"
+    operator.ballots["shed"] = "lon > ams > fra > par"
     operator.await_result()
     operator.await_monitoring()
 
@@ -219,9 +219,9 @@ def test_the_page_leads_to_a_secured_and_monitored_cluster(lan):
     operator.await_monitoring()
 
     operator.follow("Add or retire an item")
-    operator.election = Election(["ch1", "ch11", "ch36", "ch44"], ELECTION.rules)
+    operator.election = Election(["ams", "lon", "par", "waw"], ELECTION.rules)
     operator.ballots = {
-        host: " > ".join(item for item in text.split(" > ") if item != "ch6")
+        host: " > ".join(item for item in text.split(" > ") if item != "fra")
         for host, text in operator.ballots.items()
     }
     operator.await_result()
@@ -256,7 +256,7 @@ def test_the_page_upgrades_hosts_that_the_first_release_set_up(engine, tmp_path)
         operator.type(blocks("3. Start the hosts")[0])
         operator.await_result()
         operator.follow("Change a ballot")
-        operator.ballots["dock"] = "ch11 > ch1 > ch6"
+        operator.ballots["dock"] = "lon > ams > fra"
         assert versions() == {"0.1.0"}
 
         operator.type("rm -r rankmesh && mv newer rankmesh")

@@ -15,7 +15,7 @@ from bootstrap.folders.hostkey import choose
 from deploy.container import prepare
 from node.errors import InputError
 from node.identity import NodeKey, parse_public, public_text
-from node.service.keys import read_node_key
+from node.service.keys import read_node_key, read_secrets, token_matches
 from node.topology import load_topology
 from tests.support.launcher import ROOT
 from tests.support.saving import SAVED_AS
@@ -85,6 +85,16 @@ def test_each_host_gets_its_own_key_and_no_other(init):
     before = contents("site")
     init("--update")
     assert contents("site") == before
+
+
+def test_no_host_holds_a_token_that_changes_anothers_ballot(init):
+    init("--keys=node")
+    (operator,) = read_secrets(Path("site/keys/token"))
+    dock, gate = (read_secrets(Path("site/hosts", name, "token")) for name in ("dock", "gate"))
+    assert token_matches(operator, dock) and token_matches(operator, gate)
+    assert token_matches(dock[0], dock)
+    assert not any(token_matches(line, gate) for line in dock)
+    assert not any(operator in content for content in contents("site/hosts").values())
 
 
 def test_each_container_gets_its_own_key_and_no_other(command, save):
