@@ -38,6 +38,7 @@ _AUTOMATION = (
     ("--on-change-timeout", "SECONDS", "limit for one run (default: 60)"),
     ("--hold", "SECONDS", "how long a new winner must last before it runs"),
     ("--result-file", "PATH", "where to keep the last proven result, as JSON"),
+    ("--search-after", "SECONDS", "without a majority for this long, try each item in turn"),
 )
 
 

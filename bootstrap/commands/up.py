@@ -146,9 +146,13 @@ def _first_result(cluster: LocalCluster, arguments: argparse.Namespace) -> dict[
     shown = session.settle(cluster, len(voters), arguments.timeout, arguments.json)
     for report in shown.values():
         note_tie_break(report)
-    policy = cluster.topology.plan.policy
-    if policy and len(voters) < (needed := policy.ballots_needed(len(cluster.urls))):
-        cause = f"there is no winner: it takes {needed} ballots, and there are {len(voters)}"
+    winner = shown[cluster.rules[0]]["winner"]
+    if winner and arguments.until_settled and "result_file" in cluster.automation:
+        cluster.await_result_file(winner)
+    if len(voters) < cluster.quorum:
+        cause = (
+            f"there is no winner: it takes {cluster.quorum} ballots, and there are {len(voters)}"
+        )
         if arguments.until_settled and "on_change" in cluster.automation:
             raise CommandError(f"{cause}; --quorum sets that")
         note(f"Warning: {cause}.")

@@ -26,7 +26,7 @@ FILE = "automation.toml"
 FORMAT_VERSION = 1
 NODE_SETTINGS = (
     *("probe", "probe_every", "probe_timeout", "probe_grace", "best", "margin", "tie_within"),
-    *("smooth", "on_change", "on_change_timeout", "hold", "result_file"),
+    *("smooth", "on_change", "on_change_timeout", "hold", "result_file", "search_after"),
 )
 # The other two are install.sh's: the ranking's name on a host, and the command for root.
 KEYS = (*NODE_SETTINGS, "name", "as_root")
@@ -113,6 +113,8 @@ def check_values(values: Mapping[str, str]) -> None:
         if not value.isprintable():
             raise InputError(f"{flag(key)} must be one line of printable text; use a script")
     flags = [f"{flag(key)}={value}" for key, value in values.items() if key in NODE_SETTINGS]
+    if "as_root" in values:
+        flags.append(f"--result-file={_WATCHED}")
     # The operator's own RANKMESH_* variables, such as RANKMESH_TLS_CA, are not the nodes'.
     own = {key: os.environ.pop(key) for key in list(os.environ) if key.upper().startswith(PREFIX)}
     try:

@@ -62,7 +62,7 @@ def write_service(
         settings = _with(settings, "key_file", f"{service.config}/{HOST_KEY}")
     else:
         settings = _without(settings, "key_file")
-    if automation.acts:
+    if automation.acts or topology.plan.policy:
         # Without it a power cut would lose the winner.
         settings = _with(settings, "data_dir", service.state)
     if (folder / "ballot.txt").exists() and not re.search("(?m)^RANKMESH_BALLOT", settings):

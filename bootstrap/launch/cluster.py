@@ -75,6 +75,12 @@ class LocalCluster:
     def ballot_file(self, name: str) -> Path | None:
         return self._existing(f"ballots/{name}.txt")
 
+    @property
+    def quorum(self) -> int:
+        """The ballots that it takes to have a winner."""
+        policy = self.topology.plan.policy
+        return policy.ballots_needed(len(self.urls)) if policy else 1
+
     def first_voters(self) -> set[str]:
         """The nodes that start with a ballot. One that names only retired items is none."""
         items, retired = self.topology.plan.election.items, self.topology.retired
@@ -98,6 +104,8 @@ class LocalCluster:
         if name != next(iter(self.urls)):
             # The nodes share a folder, so one of them writes the file for all.
             values["result_file"] = None
+            if "on_change" not in values:
+                values["search_after"] = None
         if self.urls[name].lower().startswith("https:"):
             tls = self.folder / "tls"
             values["tls_ca"] = tls / "ca.pem"
@@ -171,6 +179,8 @@ class LocalCluster:
         `voters` is for a cluster whose ballots may never stand still; see `all_settled`.
         """
         reason = ""
+        # A winner takes a count more than the ranking does.
+        decided = voters is not None and bool(self.topology.plan.policy) and voters >= self.quorum
 
         def remember(report: Json) -> None:
             nonlocal reason
@@ -179,7 +189,9 @@ class LocalCluster:
 
         try:
             return self._await(
-                lambda client: all_settled(client, self.urls, self.rules, done, remember, voters),
+                lambda client: all_settled(
+                    client, self.urls, self.rules, done, remember, voters, decided
+                ),
                 timeout,
             )
         except TimeoutError:
@@ -191,6 +203,19 @@ class LocalCluster:
             return self._await(lambda client: first_runs(client, self.urls, job), timeout)
         except TimeoutError:
             raise CommandError(f"not every node has run its {job} in {timeout:g} s") from None
+
+    def await_result_file(self, winner: str) -> None:
+        """A node first passes a winner on, for twice its timeout at most, and then writes it."""
+        deadline = time.monotonic() + 3 * self.timing.timeout
+        while time.monotonic() < deadline:
+            with suppress(OSError, ValueError, LookupError, TypeError):
+                if (
+                    json.loads(Path(self.automation["result_file"]).read_bytes())["winner"]
+                    == winner
+                ):
+                    return
+            self._check_children()
+            time.sleep(_WATCH_SECONDS)
 
     def _await(self, work: Callable[[Client], Coroutine[Any, Any, T]], timeout: float | None) -> T:
         async def watched() -> T:

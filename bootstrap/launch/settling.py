@@ -85,6 +85,12 @@ async def _finished(
         await asyncio.sleep(_PAUSE_SECONDS)
 
 
+async def _decided(client: Client, url: str, rule: str, waiting: Callable[[Json], None]) -> None:
+    while (report := await client.ranking(url, rule))["winner"] is None:
+        waiting(report)
+        await asyncio.sleep(_PAUSE_SECONDS)
+
+
 async def _sweep(
     client: Client,
     urls: Mapping[str, str],
@@ -119,12 +125,17 @@ async def all_settled(
     done: Callable[[], None] = lambda: None,
     waiting: Callable[[Json], None] = lambda report: None,
     voters: int | None = None,
+    decided: bool = False,
 ) -> Reports:
     """Every node's finished reports, which agree unless the ballots keep changing.
 
     `done` is called once for each node, and `waiting` with each unfinished report. Given `voters`,
-    any node but the first may answer with a last proven result that counts that many.
+    any node but the first may answer with a last proven result that counts that many. With
+    `decided`, the first must also have a winner.
     """
+    if decided:
+        await _finished(client, first := next(iter(urls.values())), rules[0], waiting, voters)
+        await _decided(client, first, rules[0], waiting)
     for _ in range(_SWEEPS):
         reports = await _sweep(client, urls, rules, done, waiting, voters)
         # A ballot that changes during a sweep puts two right answers in it.

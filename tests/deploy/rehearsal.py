@@ -63,7 +63,7 @@ def booted(engine, tmp_path, hosts, delay_ms=0, loss_percent=0):
     require(os.geteuid() == 0 and all(map(shutil.which, tools)), f"needs root and {tools}")
     image = debian_image(engine, "host", PACKAGES)
     given = tmp_path / "given"
-    unwanted = shutil.ignore_patterns(".*", "__pycache__", "*.whl", "results")
+    unwanted = shutil.ignore_patterns(".*", "__pycache__", "*.whl")
     shutil.copytree(ROOT, given / "rankmesh", ignore=unwanted)
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     needed = project["project"]["dependencies"] + project["build-system"]["requires"]

@@ -77,3 +77,22 @@ def test_results_keep_coming_under_constant_voting(tmp_path, port, as_json):
                 lambda: up.stdout.count("Newer votes are being counted") >= 3, "more results"
             )
             assert "Last proven: 5 of 5 voters" in up.stdout
+
+
+def test_up_ends_with_the_winner_in_its_report_and_in_the_result_file(cli, port):
+    script("probe", "echo a 2; echo b 1")
+    options = ["--items=a,b", "--probe=./probe", "--best=lowest", "--result-file=result.json"]
+    options += ["--search-after=60", "--hold=60", "--processes=1"]
+    status, out, err = cli("up", port, *options, "--until-settled", "--json")
+    assert status == 0, err
+    assert json.loads(out)["winner"] == json.loads(Path("result.json").read_text())["winner"] == "b"
+
+
+@pytest.mark.parametrize(("quorum", "acted"), [([], 0), (["--quorum=1"], 3)])
+def test_too_few_ballots_for_a_winner_end_the_wait(cli, port, quorum, acted):
+    script("probe", "[ $RANKMESH_ID = node-1 ] && echo a 2 && echo b 1")
+    script("act", "touch acted-$RANKMESH_ID")
+    options = ["--items=a,b", "--probe=./probe", "--best=lowest", "--on-change=./act", *quorum]
+    status, _, err = cli("up", port, *options, "--processes=1", "--until-settled")
+    assert (status, len(list(Path().glob("acted-*")))) == (0 if acted else 1, acted), err
+    assert ("it takes 2 ballots, and there are 1" in err) == (not acted)

@@ -40,7 +40,7 @@ def settings_of(host):
 
 def test_init_and_up_take_every_setting_for_measuring_and_acting(command):
     names = list(Settings.model_fields)
-    assert tuple(names[names.index("probe") : names.index("result_file") + 1]) == NODE_SETTINGS
+    assert set(names[names.index("probe") : names.index("interval")]) == set(NODE_SETTINGS)
     for name in ("init", "up"):
         usage = command(name, "--help").stdout
         assert all(f"[--{key.replace('_', '-')} " in usage for key in NODE_SETTINGS)

@@ -71,6 +71,14 @@ def test_a_host_that_acts_gets_a_data_folder_back(init):
     assert line in path.read_text()
 
 
+def test_a_search_needs_an_action_which_may_be_roots(init):
+    assert "--search-after also needs" in init("--search-after=60", status=2)
+    init("--search-after=60", "--as-root=true")
+    init("--update")
+    settings = Path("site/hosts/a/node.env").read_text()
+    assert "RANKMESH_SEARCH_AFTER=60\nRANKMESH_RESULT_FILE=/run/rankmesh/result.json\n" in settings
+
+
 def test_check_reports_the_table_with_its_defaults(init, command):
     init(*PROBE, "--may-strand=1")
     report = json.loads(command("check", "site", "--json").stdout)
