@@ -6,6 +6,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
 	--only-binary :all: --constraint constraints.txt
 ADVICE := { echo "If a library has no wheel for this system, see docs/internals/development.md." >&2; exit 1; }
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
+PARTS ?= deploy mirrors
+REHEARSE_deploy := -s tests/deploy/rehearsal.py
+REHEARSE_mirrors := -s tests/deploy/rehearsal_mirrors.py
 # The arrays are small, so more threads would only spin.
 export OPENBLAS_NUM_THREADS ?= 1
 # The tests start hundreds of processes, which should not each compile the source.
@@ -22,7 +25,7 @@ help:
 	@echo "make lint         ruff, strict mypy and the import rules"
 	@echo "make format       reformat the code"
 	@echo "make example      rewrite docker-compose.yml and deploy/example"
-	@echo "make rehearsal    follow docs/guides/deploy.md across network namespaces, as root"
+	@echo "make rehearsal    follow the guides on test hosts, as root; PARTS='mirrors' picks some"
 	@echo "make clean        remove the environment and the caches"
 
 install: $(VENV)/.installed
@@ -52,7 +55,7 @@ example: $(VENV)/.installed
 	$(BIN)/python deploy/write_example.py
 
 rehearsal: $(VENV)/.tools
-	$(BIN)/pytest -s tests/deploy/rehearsal.py
+	$(foreach part,$(PARTS),$(BIN)/pytest $(or $(REHEARSE_$(part)),$(error no part $(part))) $(ARGS) &&) true
 
 clean:
 	rm -rf $(VENV) .cache .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache

@@ -29,7 +29,7 @@ def test_the_readmes_commands(tmp_path):
     require(not any(map(is_taken, EXAMPLE_PORTS)), "the example's ports are in use")
     first, *rest = re.findall(r"```sh\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
     copy, log = tmp_path / "rankmesh", tmp_path / "log"
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "results"))
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__"))
     outside = {name: value for name, value in os.environ.items() if not name.startswith("MAKE")}
     options = {"cwd": copy, "env": outside, "text": True}
 

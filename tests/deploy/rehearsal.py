@@ -1,8 +1,8 @@
-"""Follow docs/guides/deploy.md and the mirror guide word for word, on hosts that boot systemd.
+"""Follow docs/guides/deploy.md word for word, on hosts that boot systemd.
 
 It is slow and needs root, so the default run leaves it out:
 
-    pytest -s tests/deploy/rehearsal.py
+    make rehearsal PARTS=deploy
 """
 
 import contextlib
@@ -22,7 +22,6 @@ from node.ranking.election import Election
 from tests.deploy.images import ROOT, debian_image, run, wheels_for
 from tests.deploy.lan import PACKAGES, Lan
 from tests.deploy.stack import await_central_count
-from tests.deploy.test_mirror_guide import guide
 from tests.support.needs import require
 from tests.support.releases import unpack_first_release
 from tests.support.waiting import wait_until
@@ -93,7 +92,7 @@ class Operator:
 
     def type(self, commands):
         """Run commands as if in one long-lived shell on the workstation."""
-        keep = "{ declare -p PATH; declare -f; } > ~/.session"
+        keep = "{ declare -p PATH ${probe+probe}; declare -f; } > ~/.session"
         return self.lan.shell("desk", f"cd; . ~/.session\n{commands}\n[ $? = 0 ]\n{keep}", "pi")
 
     def follow(self, heading):
@@ -263,71 +262,3 @@ def test_the_page_upgrades_hosts_that_the_first_release_set_up(engine, tmp_path)
         operator.follow("Upgrade")
         assert versions() == {__version__}
         operator.await_result()
-
-
-# Each port's delay is in a file of that name.
-MIRRORS = """
-import http.server, pathlib, sys, time
-class Slow(http.server.SimpleHTTPRequestHandler):
-    def do_GET(self):
-        time.sleep(float(pathlib.Path(sys.argv[1]).read_text()))
-        super().do_GET()
-http.server.ThreadingHTTPServer(("", int(sys.argv[1])), Slow).serve_forever()
-"""
-
-
-def repair_after_a_python_upgrade(operator):
-    """An upgrade leaves the environment with another Python's libraries."""
-    lan, before = operator.lan, operator.pid("dock")
-    lan.shell("dock", "cd /opt/rankmesh/lib && mv python3.* python3.0")
-    operator.type("rankmesh/deploy/push.sh mirrors/hosts/dock dock.lan")
-    assert operator.pid("dock") not in (0, before)
-    print(lan.shell("dock", "du -sm /opt/rankmesh"))
-
-
-def add_a_ranking(operator):
-    """Neither it nor a reload, here without /bin/kill, disturbs the first."""
-    lan, before = operator.lan, operator.pid("gate")
-    lan.shell("gate", "rm /bin/kill")
-    operator.type("""
-        echo gate.lan > one.txt
-        printf '%s\\n' '#!/bin/sh' 'echo a 2; echo b 1; echo "$1" > said' > probe.sh
-        rankmesh init two --name two --hosts one.txt --base-port 7421 --items a,b --best lowest \\
-            --probe './probe.sh "50%i \\$A \\"é\\""' --as-root 'touch /root/two'
-        rankmesh/deploy/push.sh two/hosts/gate gate.lan
-        rankmesh/deploy/push.sh mirrors/hosts/gate gate.lan
-        rankmesh status two --wait
-    """)
-    wait_until(lambda: "two" in lan.shell("gate", "ls /root"), "the second ranking's action")
-    assert lan.shell("gate", "cat /var/lib/rankmesh-two/said") == '50%i \\$A "é"\n'
-    assert "reloaded" in lan.shell("gate", "journalctl --unit rankmesh")
-    assert operator.pid("gate") == before
-    operator.type("rankmesh/deploy/push.sh two/hosts/gate gate.lan dist/*.whl")
-    assert operator.pid("gate") not in (0, before), "an upgrade left a ranking on the old program"
-
-
-@pytest.mark.timeout(1800)
-def test_the_guide_leads_to_hosts_that_switch_mirrors(engine, tmp_path):
-    hosts, delays = ["dock", "gate", "roof"], {8001: 0.7, 8002: 0.3, 8003: 0}
-    urls = [f"http://desk.lan:{port}/" for port in delays]
-    install, listing, _, on_hosts = guide(urls)
-
-    def used():
-        return [lan.shell(host, "cat /root/used 2>/dev/null || true").split() for host in hosts]
-
-    with booted(engine, tmp_path, hosts) as lan:
-        for port, delay in delays.items():
-            serve = f"systemd-run --working-directory=/srv python3 -c {shlex.quote(MIRRORS)} {port}"
-            lan.shell("desk", f"echo {delay} > /srv/{port}; {serve}")
-        # The guide's own script, which also keeps a record, and a shorter round.
-        on_hosts = on_hosts.replace("\nEND", "\ncat /etc/apt/mirror.txt >> /root/used\nEND")
-        operator = Operator(lan)
-        print(
-            operator.type(install + listing + on_hosts.replace("--best", "--probe-every 5 --best"))
-        )
-        wait_until(lambda: used() == [[urls[2]]] * 3, "every host to use the fastest")
-        lan.shell("desk", "echo 1.2 > /srv/8003")
-        wait_until(lambda: used() == [[urls[2], urls[1]]] * 3, "every host to switch")
-        repair_after_a_python_upgrade(operator)
-        add_a_ranking(operator)
-        assert used() == [[urls[2], urls[1]]] * 3

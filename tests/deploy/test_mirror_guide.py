@@ -1,4 +1,4 @@
-"""docs/guides/fastest-mirror.md, as far as one machine goes. rehearsal.py follows the rest."""
+"""docs/guides/fastest-mirror.md, as far as one machine goes. A rehearsal follows the rest."""
 
 import os
 import re
@@ -37,7 +37,7 @@ def test_every_node_switches_once_when_the_winner_slows_down(tmp_path):
         return [[words[-1] for words in lines if words[0] == node] for node in NODES]
 
     with Mirror(0.7) as far, Mirror(0.3) as second, Mirror(0) as near, spare_ports(3) as ports:
-        _, listing, trial, on_hosts = guide([far.url, second.url, near.url])
+        _, listing, trial, seeding, on_hosts = guide([far.url, second.url, near.url])
         script = f"{listing}{trial.rstrip()} --base-port {ports.start}"
         with output.open("w") as file:
             shell = subprocess.Popen(
@@ -59,5 +59,12 @@ def test_every_node_switches_once_when_the_winner_slows_down(tmp_path):
                 os.killpg(shell.pid, signal.SIGINT)
             shell.wait(60)
 
-    run("sh", "-ec", on_hosts.partition("for id in")[0], **options)
-    assert (tmp_path / "mirrors" / "hosts" / "dock" / "scripts" / "use-mirror.sh").is_file()
+    here = "".join(block.partition("\nfor ")[0] + "\n" for block in (listing, seeding, on_hosts))
+    run("sh", "-ec", here, **options)
+    scripts = tmp_path / "mirrors" / "hosts" / "dock" / "scripts"
+    assert {path.name for path in scripts.iterdir()} == {
+        "http-time",
+        "mirrors.txt",
+        "use-mirror.sh",
+    }
+    assert set(near.paths) == {"/debian/dists/stable/InRelease"}
