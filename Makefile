@@ -14,7 +14,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # The tests start hundreds of processes, which should not each compile the source.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help install tools run test test-system lint format example rehearsal clean
+.PHONY: help install tools run test test-system lint format example rehearsal rehearsal-kubernetes clean
 
 help:
 	@echo "make run          start the example cluster; Ctrl-C stops it"
@@ -26,6 +26,7 @@ help:
 	@echo "make format       reformat the code"
 	@echo "make example      rewrite docker-compose.yml and deploy/example"
 	@echo "make rehearsal    follow the guides on test hosts, as root; PARTS='mirrors' picks some"
+	@echo "make rehearsal-kubernetes  follow docs/guides/kubernetes.md on three kubelets, as root"
 	@echo "make clean        remove the environment and the caches"
 
 install: $(VENV)/.installed
@@ -56,6 +57,9 @@ example: $(VENV)/.installed
 
 rehearsal: $(VENV)/.tools
 	$(foreach part,$(PARTS),$(BIN)/pytest $(or $(REHEARSE_$(part)),$(error no part $(part))) $(ARGS) &&) true
+
+rehearsal-kubernetes: $(VENV)/.tools
+	$(BIN)/pytest -s tests/deploy/kubernetes/rehearsal.py $(ARGS)
 
 clean:
 	rm -rf $(VENV) .cache .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache

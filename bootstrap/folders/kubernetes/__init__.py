@@ -82,8 +82,8 @@ def plan_site(listed: HostList, automation: Automation, image: str, *, tls: bool
 
 def has_manifests(directory: Path) -> bool:
     """A folder of this name may be the user's own, from before `init` wrote one."""
-    path = directory / FOLDER / "daemonset.yaml"
-    return path.is_file() and MARK.encode() in path.read_bytes()
+    paths = filter(Path.is_file, (directory / FOLDER).glob("*.yaml"))
+    return any(MARK.encode() in path.read_bytes() for path in paths)
 
 
 def stored_image(directory: Path) -> str:
