@@ -88,6 +88,8 @@ class Referee:
         if member.revision != watch.revision and member.name not in self.signatures.liars:
             watch.revision = member.revision
             self._check_member(member, watch)
+        if member.plan.algorithm == "signed" and member.name not in self.signatures.liars:
+            self.signatures.check_holds(member)
 
     def _watch_epoch(self, member: Member, proof: Epochs, watch: _Watch) -> None:
         if proof.averager.vote == member.vote:

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import partial
 from random import Random
 
 import networkx as nx
 
-from lab.sim.faults import Fleet
+from lab.sim.faults import Fleet, random_ballot
+from lab.sim.lying import Lying
 from lab.sim.network import Weather
 from lab.sim.referee import Referee, check_report, insist
 from node.gossip.member import Member
@@ -23,6 +25,8 @@ class Schedule:
         self.referee = Referee()
         self.network = self._fleet.network
         self.network.on_step = self.referee.observe
+        ballot = partial(random_ballot, self._rng)
+        self._lying = Lying(self.network, self.referee, self._fleet.beat, ballot)
 
     def play(self) -> None:
         """Raises `Violation` if a guarantee is broken."""
@@ -43,11 +47,32 @@ class Schedule:
             self.counts[f"fault: {kind}"] += 1
             self._say(f"{kind} {name}")
             fault(name)
+            self._may_corrupt()
         network.run(1.25 * fleet.beat * rng.random())
         self._calm()
         if fleet.voting or fleet.looping:
             self._must_go_on()
+        if self._lying.liars:
+            self._must_outlast_liars()
         self._must_settle()
+
+    def _may_corrupt(self) -> None:
+        """Where nobody is ever dropped, a member can stall the count by mere silence."""
+        fleet, rng = self._fleet, self._rng
+        can_cope = fleet.plan.algorithm == "signed" and self.network.timing.dead_after
+        if can_cope and rng.random() < 0.25:
+            self._lying.corrupt(name := rng.choice(list(fleet.graph)), rng)
+            lies = self._lying.liars[name].lies
+            self.counts.update(f"lie: {lie.replace('_', ' ')}" for lie in lies)
+            self._say(f"{name} lies: {', '.join(lies)}")
+
+    def _must_outlast_liars(self) -> None:
+        self._say("the liars must do no harm")
+        side = max(self._sides(self._lying.liars, self.network.size_limits), key=len, default=[])
+        if 2 * len(side) > len(self._fleet.graph):
+            self.counts["checks of the promises against liars"] += 1
+            self._lying.must_be_outlasted(side)
+        self._lying.end()
 
     def _calm(self) -> None:
         """Faults stop, but for voting and crash loops. Some damage may stay for good."""
@@ -73,7 +98,7 @@ class Schedule:
         """A majority that leaves out the bad hosts and links keeps getting results."""
         network, fleet = self.network, self._fleet
         self._say("results must keep coming")
-        sides = self._sides(fleet.looping, network.size_limits)
+        sides = self._sides([*fleet.looping, *self._lying.liars], network.size_limits)
         side = max(sides, key=len, default=[])
         if 2 * len(side) > len(fleet.graph) and self._has_voters(side):
             self.counts["checks that results keep coming"] += 1

@@ -6,6 +6,7 @@ from lab.sim.casts import Cast, insist
 from lab.sim.keys import key_of
 from node.gossip.counting.signed import SignedCount
 from node.gossip.counting.signed.entry import Form
+from node.gossip.links.link import Cause
 from node.gossip.member import Member
 from node.gossip.plan import Plan
 from node.identity import SIGNATURE_BYTES
@@ -19,6 +20,11 @@ class Signatures:
 
     def note(self, cast: Cast) -> None:
         self._casts[cast.member.name].append(cast)
+
+    def check_holds(self, member: Member) -> None:
+        for name, link in member.links.items():
+            wronged = link.hold is Cause.FAULTY and name not in self.liars
+            insist(not wronged, f"{member.name} holds out {name}, which is honest")
 
     def votes_in(self, count: SignedCount, holder: Member) -> list[Cast]:
         votes = []

@@ -38,7 +38,8 @@ class Story(Network):
         super().__init__(timing, Random(seed))
         self.plan = plan
         if refereed:
-            self.on_step = Referee().observe
+            self.referee = Referee()
+            self.on_step = self.referee.observe
         for name in plan.members:
             ballot = random_ballot(self.rng, len(ITEMS)) if ballots is None else ballots[name]
             self.start(name, plan, ballot)

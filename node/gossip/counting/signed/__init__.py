@@ -153,7 +153,7 @@ class Signed(Proof):
     def _advance(self, now: float) -> None:
         self._spreader.watch_links(now)
         own = self._author.position
-        before = self.table.entries.get(own)
+        before = None if self._author.is_outbid else self.table.entries[own]
         if self._author.sign_if_due(self._vote, now):
             self._spread(own, before, None, now)
         self.table.expire(now)

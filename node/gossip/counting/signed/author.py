@@ -55,6 +55,10 @@ class Author:
         if self._rivals == _MOST_RIVALS:
             self._warn("newer entries; two processes claim its id, or the key is stolen")
 
+    @property
+    def is_outbid(self) -> bool:
+        return self._renew_at == -math.inf
+
     def sign_if_due(self, vote: Vote, now: float) -> bool:
         stage, dropped = self._context.archive.stage, self._links_down()
         is_due = (stage, dropped) != (self.stage, self._dropped) or now >= self._renew_at

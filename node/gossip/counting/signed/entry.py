@@ -45,6 +45,10 @@ def position_of(signed: bytes) -> int:
     return int.from_bytes(signed[:2])
 
 
+def key_start(signed: bytes) -> bytes:
+    return signed[_KEY]
+
+
 def says_the_same(signed: bytes, other: bytes) -> bool:
     """Whether they differ in no more than version and signature."""
     return signed[_KEY.start : -SIGNATURE_BYTES] == other[_KEY.start : -SIGNATURE_BYTES]
@@ -86,7 +90,7 @@ class Form:
         if (position := position_of(signed)) >= len(self._plan.members):
             raise Forged("an entry of no member")
         keys = listed[self._plan.members[position]]
-        return next((key for key in keys if key.startswith(signed[_KEY])), None)
+        return next((key for key in keys if key.startswith(key_start(signed))), None)
 
     def check(self, signed: bytes, public: bytes, verify: Verify) -> Entry:
         content, signature = signed[:-SIGNATURE_BYTES], signed[-SIGNATURE_BYTES:]
