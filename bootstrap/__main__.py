@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from bootstrap.commands import check, init, keygen, status, tally, up, vote
+from bootstrap.commands import check, init, keygen, status, tally, up, verify, vote
 from bootstrap.terminal import note, run_command
 
 EXAMPLES = """\
@@ -23,7 +23,7 @@ def make_parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for command in (up, status, vote, init, keygen, check, tally):
+    for command in (up, status, vote, init, keygen, check, tally, verify):
         command.register(subparsers)
     return parser
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from bootstrap.files.ballots import Profile
     from bootstrap.planning.design import DecisionTable
 
-ALGORITHMS = ("pairwise", "accelerated", "synchronous", "tree")
+ALGORITHMS = ("pairwise", "accelerated", "synchronous", "tree", "signed")
 NODES_WITHOUT_BALLOTS = 3
 DECISION_OPTIONS = ("decision", "quorum", "may_strand")
 # Above this the eigenproblems take long enough to look like a hang.
@@ -56,7 +56,7 @@ def add_shape(parser: argparse._ActionsContainer) -> None:
     add(
         "--algorithm",
         choices=ALGORITHMS,
-        help="tree suits a large or busy fleet (default: the gossip that suits the graph)",
+        help="tree suits a large fleet, and signed one that acts (default: gossip)",
     )
     add("--stop-at", choices=("ranking", "exact"), help="prove the ranking (default), or scores")
     add("--seed", type=int, metavar="S", help="for sample and graph (default: 0)")

@@ -2,6 +2,8 @@
 
 import argparse
 import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from bootstrap.commands import Subparsers
 from bootstrap.commands.options import (
@@ -15,6 +17,10 @@ from bootstrap.commands.options import (
 )
 from bootstrap.files.items import ITEMS_HELP, read_items
 from bootstrap.terminal import print_ranking
+
+if TYPE_CHECKING:
+    from node.ranking.ballot import Ballot
+    from node.ranking.election import Election
 
 EXAMPLES = """\
 examples:
@@ -67,13 +73,19 @@ def run(arguments: argparse.Namespace) -> int:
     Election(["any"], arguments.rule, arguments.local_kemeny_start)
     profile = read_profile(arguments.file, arguments, read_items(arguments.items))
     election = Election(profile.items, arguments.rule, arguments.local_kemeny_start)
+    print_count(election, profile.ballots, arguments.json)
+    return 0
+
+
+def print_count(
+    election: "Election", ballots: "Sequence[Ballot]", as_json: bool, **more: object
+) -> None:
     for position, rule in enumerate(election.rules):
-        report = election.fields(rule, election.count(rule, profile.ballots))
-        report["voters"] = len(profile.ballots)
-        if arguments.json:
-            print(json.dumps(report))
+        report = election.fields(rule, election.count(rule, ballots))
+        report["voters"] = len(ballots)
+        if as_json:
+            print(json.dumps(report | more))
         else:
             print(end="\n" if position else "")
             print_ranking(report)
         note_tie_break(report)
-    return 0

@@ -1,11 +1,13 @@
 """Everything that a node reads from files, checked as a whole before any of it takes effect."""
 
 import ipaddress
+import time
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from node.deciding.decider import deciding_rule
 from node.errors import InputError
+from node.gossip.counting.keyring import Keyring
 from node.identity import NodeKey, public_text
 from node.ranking.catalog import MEDIAN_RULE
 from node.service.keys import open_to_others, read_node_key, read_secrets
@@ -53,6 +55,12 @@ class Configuration:
     warnings: tuple[str, ...]
     node_key: NodeKey | None = None
     """None also until the topology lists it."""
+
+    def keyring(self) -> Keyring | None:
+        if self.node_key is None or self.topology.plan.algorithm != "signed":
+            return None
+        now = max(int(1000 * time.time()), 0)
+        return Keyring(self.node_key, self.topology.keys, floor=now)
 
 
 def load_configuration(

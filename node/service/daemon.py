@@ -22,6 +22,7 @@ from node.service.routes import page
 from node.service.routes.ballot import BallotRoutes
 from node.service.routes.gossip import GossipRoute
 from node.service.routes.ranking import RankingRoutes
+from node.service.routes.receipt import ReceiptRoute
 from node.service.routes.status import StatusRoutes
 from node.service.voting.jobs import Jobs
 from node.service.voting.voter import Voter
@@ -60,6 +61,7 @@ class Daemon:
             self._voter.ballot,
             random.Random(),
             time.monotonic(),
+            keyring=configuration.keyring(),
         )
         self.driver = driver = Driver(self.member, self.counters, self._log)
         self._voter.on_change = driver.set_ballot
@@ -83,6 +85,7 @@ class Daemon:
         for routes in (self._gossip, self._ballot, self._status):
             routes.add_routes(app)
         RankingRoutes(self.driver, self.deciding, self.counters).add_routes(app)
+        ReceiptRoute(self.member, self._ballot.admit).add_routes(app)
         page.add_routes(app)
         server = Server(app, self.counters, self._log)
         address = self._configuration.address
@@ -135,7 +138,7 @@ class Daemon:
         self._count_reload(worked=True)
         self._log.info("reloaded", f"reloaded; {self._summary()}")
         self._warn()
-        self.driver.reload(topology.plan, self._voter.ballot, self._voter.stance)
+        self.driver.reload(topology.plan, self._voter.ballot, self._voter.stance, new.keyring())
         self.deciding.decider.reloaded()
         if self.driver.calling:
             self.begin_gossip()

@@ -10,6 +10,7 @@ import tomli_w
 from node.ranking.ballot import parse_ballot
 from node.ranking.election import Election
 from tests.cluster.forked import fork_daemon
+from tests.support.signing import key_file, list_keys
 from tests.support.waiting import wait_until
 
 ITEMS = ["w", "x", "y", "z"]
@@ -92,12 +93,16 @@ class Fleet:
             node: {"url": f"http://127.0.0.1:{ports[node]}", "neighbors": [names[at - 1]]}
             for at, node in enumerate(names)
         }
+        if self.algorithm == "signed":
+            list_keys(nodes)
         topology = {"items": self.items, "rules": self.rules, "algorithm": self.algorithm}
         topology |= {"stop_at": "exact", "nodes": nodes}
         self.topology_file(name).write_text(tomli_w.dumps(topology))
 
     def start(self, name, *, label=None, source=None, **settings):
         """Start a daemon. `label` tells a second process with the same id from the first."""
+        if self.algorithm == "signed":
+            settings = {"key_file": key_file(self._children.scratch, name)} | settings
         settings = {
             "id": name,
             "topology": self.topology_file(name),

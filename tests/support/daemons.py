@@ -31,6 +31,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from node.service.daemon import Daemon
 from node.settings import Settings, flag
+from tests.support.signing import key_file, list_keys
 from tests.support.waiting import eventually, wait_until
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -91,6 +92,8 @@ class Layout:
             node: {"url": url, "neighbors": [b for a, b in self.links if a == node]}
             for node, url in self.urls.items()
         }
+        if self.keys.get("algorithm") == "signed":
+            list_keys(nodes)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.path.write_text(tomli_w.dumps({**self.keys, "nodes": nodes}), encoding="utf-8")
 
@@ -102,6 +105,8 @@ class Layout:
 
     def settings(self, node, **settings):
         ballot = None if "ballot_file" in settings else self.ballots.get(node)
+        if self.keys.get("algorithm") == "signed":
+            settings = {"key_file": key_file(self.folder, node), **settings}
         settings = {"id": node, "topology": self.path, "ballot": ballot, **settings}
         return {name: value for name, value in settings.items() if value is not None}
 

@@ -63,11 +63,11 @@ class BallotRoutes:
         app.router.add_delete("/ballot", self._delete)
 
     async def _get(self, request: web.Request) -> web.Response:
-        self._admit(request)
+        self.admit(request)
         return self._show()
 
     async def _put(self, request: web.Request) -> web.Response:
-        self._admit(request)
+        self.admit(request)
         body = await read_body(request.content, request.content_length, self.limit)
 
         def read(index: ItemIndex) -> Vote:
@@ -78,7 +78,7 @@ class BallotRoutes:
         return await self._change(request, read)
 
     async def _delete(self, request: web.Request) -> web.Response:
-        self._admit(request)
+        self.admit(request)
         return await self._change(request, lambda index: None)
 
     async def _change(
@@ -119,7 +119,7 @@ class BallotRoutes:
             shown["unit"] = voter.series.unit
         return json_answer(encode(shown))
 
-    def _admit(self, request: web.Request) -> None:
+    def admit(self, request: web.Request) -> None:
         if not self._same_origin(request):
             raise Rejection(403, "a page from another origin may not use /ballot", "origin")
         if self._tokens:

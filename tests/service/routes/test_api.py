@@ -96,6 +96,8 @@ async def test_every_answer_fits_the_description(daemons):
     for method in ("GET", "PUT", "DELETE"):
         for headers in ({}, {"Origin": "null"}, BEARER):
             await call(method, "/ballot", headers=headers)
+    for headers in ({}, {"Origin": "null"}):
+        await call("GET", "/receipt", headers=headers)
     for path in ("/ranking", "/events", "/history"):
         await call("GET", f"{path}?rule=none")
     tag = (await call("GET", "/topology")).headers["ETag"]
@@ -108,8 +110,9 @@ async def test_every_answer_fits_the_description(daemons):
         for method, operation in item.items()
         for status in operation["responses"].keys() - {"default"}
     } - seen
-    # The stream, the disk's errors and the limits have tests of their own.
-    assert {each for each in untried if each[2] < 500} == {("get", "/events", 200)}
+    # The stream, the receipt, the disk's errors and the limits have tests of their own.
+    others = {("get", "/events", 200), ("get", "/receipt", 200)}
+    assert {each for each in untried if each[2] < 500} == others
     assert ("get", "/readyz", 503) in seen
 
 
