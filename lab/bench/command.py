@@ -17,6 +17,7 @@ PARTS = {
     "busy": "100 nodes keep voting over HTTP, and each result is checked against their ballots",
     "daemon": "one daemon's memory, idle load and /ranking throughput",
     "scale": "growth with nodes and items, simulated, against flooding",
+    "switches": "a deciding fleet's needless switches under noise, outages and load, simulated",
     "reading": "CPU and memory for `rankmesh tally` on a million rows, against csv.reader",
     "crowd": "all of --large over HTTP with the tree; needs gigabytes, so runs only if named",
 }
@@ -52,7 +53,7 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
 
 def run(arguments: argparse.Namespace) -> int:
     from bootstrap.files.ballots import Profile, read_ballots
-    from lab.bench import busy, cost, crowd, daemon, exchanges, live, reading, scale, tree
+    from lab.bench import busy, cost, crowd, daemon, exchanges, live, reading, scale, switches, tree
     from lab.bench.figure import HEADERS, Figure, Setup, made_up
 
     def ballots(path: Path | None, voters: int, items: int) -> Profile:
@@ -76,6 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
         "busy": busy.run,
         "daemon": daemon.run,
         "scale": scale.run,
+        "switches": switches.run,
         "reading": reading.run,
         "crowd": crowd.run_large,
     }

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from lab.sim.explore import Budget, Explored
 
 _BATCH = 50
+# One seed in this many also has a story of a fleet that acts.
+_ACTING = 5
 
 
 def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -93,13 +95,25 @@ def _settle(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _play(seeds: range) -> tuple[Counter[str], list[str]]:
+    from lab.sim.acting_schedule import play_acting
+    from lab.sim.schedule import play_all
+
+    counts, failures = play_all(seeds)
+    acting_counts, acting_failures = play_acting(seed for seed in seeds if not seed % _ACTING)
+    return counts + acting_counts, failures + acting_failures
+
+
 def _faults(arguments: argparse.Namespace) -> int:
+    from lab.sim.acting_schedule import ActingSchedule
     from lab.sim.referee import Violation
-    from lab.sim.schedule import Schedule, play_all
+    from lab.sim.schedule import Schedule
 
     if arguments.seed is not None:
         try:
             Schedule(arguments.seed, narrate=print).play()
+            if not arguments.seed % _ACTING:
+                ActingSchedule(arguments.seed, narrate=print).play()
         except Violation as violation:
             print(f"Failed: {violation}.")
             return 1
@@ -113,7 +127,7 @@ def _faults(arguments: argparse.Namespace) -> int:
     failed = 0
     with ProcessPoolExecutor() as pool, progress("Playing schedules", len(seeds)) as advance:
         try:
-            for counts, failures in pool.map(play_all, batches):
+            for counts, failures in pool.map(_play, batches):
                 totals += counts
                 failed += len(failures)
                 for failure in failures:

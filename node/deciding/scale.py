@@ -119,10 +119,11 @@ class Scale:
         margin = _Amount(self._margin, series.unit)
         if favoured is not None and (gain := margin.of(costs[favoured], factor)):
             cost = costs[favoured] - gain
-            next(tier for tier in tiers if favoured in tier).remove(favoured)
+            own = next(tier for tier in tiers if favoured in tier)
+            own.remove(favoured)
             place = next(place for place, head in enumerate(heads) if cost <= head + tie.of(head))
-            # It ties only with items that are better by the whole margin, however wide the band.
-            if any(costs[at] > cost for at in tiers[place]):
+            # However wide the band, it ties only with items that beat it by the whole margin.
+            if tiers[place] is own or any(costs[at] > cost for at in tiers[place]):
                 tiers.insert(place, [])
             tiers[place].append(favoured)
         return tuple(tuple(sorted(tier)) for tier in tiers if tier)

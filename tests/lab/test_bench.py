@@ -19,7 +19,7 @@ def test_a_quick_run_measures_something(part, capsys):
     figures = json.loads(capsys.readouterr().out)[part]
     assert len(figures) >= 2
     for figure in figures:
-        assert figure["ours"] > 0 or re.search("A settled node|uncounted", figure["what"])
+        assert figure["ours"] > 0 or re.search("A settled node|uncounted|Switches", figure["what"])
         assert figure["baseline"] is None or figure["baseline"] > 0
 
 
