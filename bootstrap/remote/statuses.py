@@ -13,6 +13,8 @@ from bootstrap.terminal import STALE_SECONDS, is_counting, plural, shown_result,
 _AT_ONCE = 128
 _SECOND_LOOK_SECONDS = 1.0
 _CAUSES = {"restarting": "keeps restarting", "stalled": "its link is stalled"}
+# A wait that is shorter than this is part of any count.
+_LONG_WAIT_SECONDS = 2.0
 _CHORES = {"probe": "probe", "action": "action", "result_file": "result file"}
 
 Tiers = tuple[tuple[str, ...], ...]
@@ -52,6 +54,12 @@ class Sighting:
     @property
     def links(self) -> dict[str, Json]:
         return dict(self.status.get("neighbors", {}))
+
+    def awaited(self, what: str) -> list[str]:
+        """The neighbours from which it has long awaited a "report", or the "result"."""
+        wait = self.status.get("waiting")
+        is_long = wait and wait["what"] == what and wait["seconds"] >= _LONG_WAIT_SECONDS
+        return list(wait["neighbors"]) if wait and is_long else []
 
     def tiers(self, rule: str) -> Tiers:
         return tuple(map(tuple, shown_result(self.rankings[rule])["tiers"]))
@@ -113,6 +121,18 @@ class Survey:
     def unsettled(self) -> list[str]:
         return [node.id for node in self.reached if not node.has_result]
 
+    @property
+    def culprits(self) -> list[str]:
+        """Where the nodes' waits for each other end."""
+        for what in ("report", "result"):
+            waits = {node.id: node.awaited(what) for node in self.nodes}
+            if awaited := Counter(name for names in waits.values() for name in names):
+                ends = [name for name in awaited if not waits.get(name)]
+                # Nodes that wait for each other: the one at fault keeps the most waiting.
+                most = max(awaited.values())
+                return sorted(ends or [name for name in awaited if awaited[name] == most])
+        return []
+
     @cached_property
     def common(self) -> dict[str, Sighting]:
         """For each rule, a node with the most widely held ranking among the best informed."""
@@ -167,6 +187,9 @@ class Survey:
         if not self.reached:
             return f"No answer from any of the {plural(len(self.nodes), 'node')}."
         sentences = [self._all_is_well()] if self.healthy else self._troubles()
+        if culprits := self.culprits:
+            verb = "is held up by" if not self.not_asked else "waits for"
+            sentences.append(f"The count {verb} {some_of(culprits)}.")
         if failing := [node.id for node in self.nodes if node.failures()]:
             sentences.append(f"A probe, action or result file fails on: {some_of(failing)}.")
         if self.not_asked:
@@ -228,6 +251,7 @@ class Survey:
             "unreachable": self.unreachable,
             "counting": self.counting,
             "missing": self.missing,
+            "held_up_by": self.culprits,
             "not_asked": self.not_asked,
             "rankings": dict.fromkeys(self.rules) | self.reports,
             "nodes": {

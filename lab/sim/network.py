@@ -9,7 +9,7 @@ from random import Random
 from typing import Any, TypeVar
 
 from lab.sim.keys import keyring_of
-from node.gossip.member import Call, Member
+from node.gossip.member import GOODBYE_SECONDS, Call, Member
 from node.gossip.plan import Plan, Timing
 from node.gossip.wire import Refused
 from node.ranking.ballot import Ballot
@@ -89,6 +89,14 @@ class Network:
     def kill(self, name: str) -> None:
         if host := self.hosts.pop(name, None):
             host.running = False
+
+    def stop(self, name: str) -> None:
+        """As the daemon does it: say goodbye, and end once that is answered or takes too long."""
+        host = self.hosts[name]
+        self.act(name, lambda member, now: member.leave(now))
+        self.run(GOODBYE_SECONDS, lambda: host.member.wake_at == math.inf and not host.open_calls)
+        if self.hosts.get(name) is host:
+            self.kill(name)
 
     def pause(self, name: str, seconds: float) -> None:
         host = self.hosts[name]

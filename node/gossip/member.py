@@ -5,6 +5,7 @@ that come out, passes requests to `answer`, and ends each call with `finish` or 
 daemon and the simulated network both do exactly that.
 """
 
+import math
 from dataclasses import dataclass, replace
 from random import Random
 
@@ -18,17 +19,22 @@ from node.gossip.links.neighborhood import Neighborhood
 from node.gossip.links.pacer import Pacer
 from node.gossip.plan import Plan, Timing, Vote
 from node.gossip.results.archive import Archive, Count
-from node.gossip.results.standing import Standing
+from node.gossip.results.roster import reaches_majority
+from node.gossip.results.standing import Standing, Wait
 from node.gossip.wire import AVERAGED, BUSY, HELLO, NEWS, Message, Refused
 from node.ranking.ballot import Ballot
 from node.ranking.decision import NO_STANCE, Stance
 
-__all__ = ["OUTCOMES", "Call", "Event", "Member", "NeighborStatus"]
+__all__ = ["GOODBYE_SECONDS", "OUTCOMES", "Call", "Event", "Member", "NeighborStatus"]
 
 OUTCOMES = ("averaged", "busy", "hello", "heartbeat")
+# How long a node that stops waits for its goodbyes to be answered.
+GOODBYE_SECONDS = 0.5
 _OUTCOME_OF = {AVERAGED: "averaged", BUSY: "busy", HELLO: "hello", NEWS: "heartbeat"}
 # Two nodes that greet each other at once can need two hellos. More would be a busy loop.
 _MOST_HELLOS = 3
+# A wait that is shorter than this is part of any count.
+_NAME_AFTER = 2.0
 _WOKE = Event("woke", "something changed; counting again")
 
 
@@ -66,6 +72,8 @@ class Member:
         self.archive = Archive()
         self.revision = 0
         self.quiet = False
+        self.leaving = False
+        self._goodbyes: list[str] = []  # the neighbours that are yet to be called with one
         self._announced: Count | None = None
         self._announced_stage = 0
         self._timing = timing
@@ -80,7 +88,14 @@ class Member:
         """Do what is due, and start at most one exchange."""
         if now < self.wake_at:
             return None
+        if self.leaving:
+            if self._goodbyes:
+                return self.call(self._goodbyes.pop(), now)
+            self._wind_up(now)
+            return None
         self._allow_for_pause(now)
+        for link in self._neighborhood.come_of_age(now):
+            self._call_at_once(link.name, now)
         for link in self._neighborhood.expired(now):
             self.give_up(link.name, now)
         proof = self.proof
@@ -96,9 +111,9 @@ class Member:
         """Start an exchange with this neighbour, whose turn it need not be."""
         link = self.links[neighbor]
         trials = link.trials
-        request = link.address(self.boot)
+        request = self._address(link)
         request.retry, request.trial = trials.retrying or link.must_be_shunned, trials.pending
-        has_news = bool(link.boot) and not link.dropped and not trials.probing
+        has_news = bool(link.boot) and not link.out and not trials.probing
         offers = has_news and self.proof.averaging
         request.overlap = self._pacer.begin(neighbor, link.round_trip, offers, now)
         if has_news:
@@ -117,18 +132,19 @@ class Member:
         if link.must_be_shunned and not request.extended:
             raise Refused("stranger", f"{self.name} holds this link out: {link.last_error}")
         if not link.is_fresh(request, self.boot):
-            return wire.encode(link.address(self.boot, request), self.plan)
+            return wire.encode(self._address(link, request), self.plan)
         self._allow_for_pause(now)
         self._hear(link, request, True, now)
-        reply = link.address(self.boot, request)
+        reply = self._address(link, request)
         is_probe = request.kind == HELLO and request.retry
-        if not link.dropped and not is_probe:
+        if not link.out and not is_probe:
             kind = self._take_offer(link, request, now)
             # Retries must not put off the call of our own that would show the link to be dead.
             if kind != BUSY and not request.retry:
                 self._pacer.used(sender, now)
             self._tell(link, reply, request, now)
             reply.kind = kind
+        self._see_off(link, now)
         self._wind_up(now)
         body = wire.encode(reply, self.plan)
         return wire.pad(reply, body, link.trials.reply_bytes(request, len(body)), self.plan)
@@ -152,9 +168,14 @@ class Member:
         link.trials.passed()
         self._pacer.succeeded(link.name, link.round_trip, now - self.proof.progress_at, now)
         self._hear(link, reply, False, now)
-        if link.trials.pending or (link.dropped and first_meeting):
+        self._see_off(link, now)
+        if self.leaving:
+            # It may have taken nothing in, as below.
+            if link.hellos == 1 and not link.leaving:
+                self._goodbyes.append(link.name)
+        elif link.trials.pending or (link.out and first_meeting):
             self._pacer.hurry(link.name, now)
-        elif link.dropped:
+        elif link.out:
             self._pacer.put_off(link.name, now)
         elif 0 < link.hellos <= _MOST_HELLOS:
             # The callee took nothing in. It will from a call that repeats its number.
@@ -184,6 +205,14 @@ class Member:
         """Drop a silent neighbour. Where none is ever dropped, stop saying "settled"."""
         self._neighborhood.give_up(self.links[neighbor])
         self.proof.link_changed(self.links[neighbor], now)
+
+    def leave(self, now: float) -> None:
+        """The process is about to stop. From now on it calls only to say so, with its last news."""
+        self.leaving = True
+        self._goodbyes = [name for name, link in self.links.items() if not link.leaving]
+        for link in self.links.values():
+            link.hellos = 0
+        self._wind_up(now)
 
     def set_ballot(self, ballot: Ballot | None, now: float, stance: Stance | None = None) -> None:
         """The stance stays as it is, unless one is given."""
@@ -224,7 +253,7 @@ class Member:
         behind = tuple(
             name
             for name, link in self.links.items()
-            if link.boot and not link.dropped and not self.proof.has_reached(link, count)
+            if link.boot and not link.out and not self.proof.has_reached(link, count)
         )
         for name in behind:
             self.proof.urgent[name] = None
@@ -234,9 +263,9 @@ class Member:
 
     def moved(self, now: float) -> None:
         """The host is on another network, so try every link at once."""
+        self._neighborhood.moves += 1
         for name in self.links:
-            self._pacer.hurry(name, now)
-            self._pacer.retry_now(name, now)
+            self._call_at_once(name, now)
         self._wind_up(now)
 
     def take_events(self) -> list[Event]:
@@ -252,7 +281,11 @@ class Member:
     def has_majority(self) -> bool:
         """Whether, for all that it knows, it is in touch with most of the listed nodes."""
         roster = self.proof.last_roster
-        return roster is not None and roster.is_majority(self.plan)
+        down = frozenset(name for name, link in self.links.items() if link.down)
+        return roster is not None and reaches_majority(self.plan, roster, self.name, down)
+
+    def waiting(self, now: float) -> Wait | None:
+        return self.proof.waiting(now)
 
     @property
     def ready(self) -> bool:
@@ -263,7 +296,8 @@ class Member:
         return [link.status(now) for link in self.links.values()]
 
     def standing(self) -> Standing:
-        troubled = [link for link in self.links.values() if link.cause and not link.dropped]
+        troubled = [link for link in self.links.values() if link.cause and not link.out]
+        wait = self.waiting(self._stepped_at)
         return replace(
             self.proof.standing(),
             recounting=self.archive.newest is not None,
@@ -271,6 +305,7 @@ class Member:
             other_members=tuple(
                 link.name for link in troubled if link.cause is Cause.OTHER_MEMBERS
             ),
+            wait=wait if wait and wait.seconds >= _NAME_AFTER else None,
             audits=self.archive.results,
         )
 
@@ -296,10 +331,25 @@ class Member:
         self._pacer.set_links(plan.neighbors[self.name], self.proof.averaging, now)
         self._seen_revision = -1
 
+    def _address(self, link: Link, request: Message | None = None) -> Message:
+        message = link.address(self.boot, request)
+        message.leaving, message.moves = self.leaving, self._neighborhood.moves
+        return message
+
     def _hear(self, link: Link, message: Message, is_request: bool, now: float) -> None:
+        if self.leaving:
+            # News taken in now would be lost, and its sender would think it delivered.
+            if message.boot != link.boot:
+                link.bind(message.boot)
+            link.hear(message, is_request)
+            return
         same_members = message.members == self.plan.members_digest
         self._hear_session(link, message, is_request, same_members, now)
-        if message.kind == HELLO or link.dropped:
+        if message.kind == HELLO or link.out:
+            return
+        if self._neighborhood.has_run_wild(link, message, now):
+            if link.dropped:
+                self.proof.link_changed(link, now)
             return
         if message.twin:
             self._neighborhood.hear_of_own_twin(link, now)
@@ -315,21 +365,26 @@ class Member:
     def _hear_session(
         self, link: Link, message: Message, is_request: bool, same_members: bool, now: float
     ) -> None:
-        neighborhood, was_dropped = self._neighborhood, link.dropped
+        neighborhood, was_dropped, was_out = self._neighborhood, link.dropped, link.out
         replaced = message.boot != link.boot and neighborhood.meet(link, message, now)
         round_trip = link.hear(message, is_request)
         if not same_members:
             neighborhood.disagrees(link)
         elif round_trip:
             neighborhood.alive(link, message, now)
-        if replaced or (was_dropped and not link.dropped):
+        if replaced or (was_out and not link.out):
             self._pacer.retry_now(link.name, now)
-        if link.dropped != was_dropped or (replaced and not was_dropped):
+        if (link.dropped, link.out) != (was_dropped, was_out) or (replaced and not was_out):
+            self.proof.link_changed(link, now)
+
+    def _see_off(self, link: Link, now: float) -> None:
+        if link.leaving and not self.leaving and self._neighborhood.see_off(link, now):
+            self._pacer.put_off(link.name, now)
             self.proof.link_changed(link, now)
 
     def _take_offer(self, link: Link, request: Message, now: float) -> int:
         """Returns the kind of the reply."""
-        if request.offer is None or request.kind != NEWS or self.proof.final:
+        if request.offer is None or request.kind != NEWS or self.proof.final or self.leaving:
             return NEWS
         if self._pacer.is_locked(now):
             return BUSY
@@ -338,7 +393,12 @@ class Member:
     def _tell(self, link: Link, message: Message, request: Message | None, now: float) -> None:
         message.kind = NEWS
         message.twin = link.has_twin(now)
-        self.proof.tell(link, message, request, now)
+        if self.leaving:
+            # It has not followed the caller, and would not adopt a move.
+            self.proof.tell(link, message, None, now)
+            message.offer = None
+        else:
+            self.proof.tell(link, message, request, now)
 
     def _catch_up(self, now: float) -> None:
         """The fleet was running before this boot, so do not wait again for those it lacks."""
@@ -354,6 +414,10 @@ class Member:
         for link in self.links.values():
             if not link.boot:
                 self._pacer.hurry(link.name, now)
+
+    def _call_at_once(self, name: str, now: float) -> None:
+        self._pacer.hurry(name, now)
+        self._pacer.retry_now(name, now)
 
     def _abandon(self, call: Call, now: float) -> None:
         self._allow_for_pause(now)
@@ -378,7 +442,10 @@ class Member:
             self._neighborhood.next_deadline(),
             now + self._heartbeat,
         )
+        if self.leaving:
+            soonest = now if self._goodbyes else math.inf
         self.wake_at: float = max(soonest, now)
+        self._stepped_at = now
 
     def _announce(self) -> None:
         proof, newest = self.proof, self.archive.newest

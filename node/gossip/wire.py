@@ -115,6 +115,8 @@ class Message:
     earlier: Earlier | None = None
     sums: Sums | None = None
     entries: Entries | None = None
+    leaving: int = 0  # the sender is stopping, and takes in nothing more
+    moves: int = 0  # how often the sender's host has moved to another network
 
 
 _NAMES = tuple(field.name for field in fields(Message))
@@ -209,6 +211,8 @@ def _read_additions(values: list[Any], message: Message) -> None:
     message.seen_epoch, message.seen_number, hold, message.trial, _ = _checked(values, 4, 5)
     message.hold = min(hold, _MOST_HOLDS)
     earlier, sums, entries = [*values[5:8], None, None, None][:3]
+    if len(values) >= 10:
+        message.leaving, message.moves = _checked(values[8:], 2, 2)
     if earlier is not None:
         message.earlier = Earlier(*_checked(earlier, 5, 7))
     if sums is not None:

@@ -45,6 +45,14 @@ class Stance:
 NO_STANCE = Stance()
 
 
+def stances_flaw(low: NDArray[np.int64], high: NDArray[np.int64], nodes: int) -> str | None:
+    """Why no stances of so many nodes can have a sum within these bounds, if that shows."""
+    if (low > np.minimum(high, nodes)).any():
+        return "a count of the nodes that back an item, or cannot use it, is out of range"
+    backers = low[: len(low) // 2].sum()
+    return "items have more backers than there are nodes" if backers > nodes else None
+
+
 @dataclass(frozen=True)
 class Decision:
     """Items are indexes, and each count has one number for each item."""

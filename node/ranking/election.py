@@ -102,6 +102,10 @@ class Election:
                 return False
         return True
 
+    def flaw(self, bounds: Bounds) -> str | None:
+        """Why no ballots can have a sum within the bounds, if a quick check shows it."""
+        return self._layout.flaw(bounds.low, bounds.high, bounds.voters)
+
     def judge(self, rule: str, bounds: Bounds) -> Outcome:
         """The result at the middle of the bounds, and what they prove about it."""
         served = self._served(rule)

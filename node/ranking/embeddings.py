@@ -16,6 +16,10 @@ from node.ranking.ballot import Ballot
 Whole = NDArray[Any]
 """Whole numbers: int64, or Python integers where those would overflow."""
 
+_WRONG_RANKS = "the ranks do not add up to what any ballots could give"
+# Checking every three items takes cubic time, so only so many take part.
+_MOST_IN_TRIPLES = 24
+
 
 @dataclass(frozen=True)
 class Positions:
@@ -73,6 +77,10 @@ class Embedding(ABC):
     def embed(self, positions: Positions) -> Whole:
         """`length` whole numbers from 0 to `largest`, for each ballot."""
 
+    def flaw(self, low: Whole, high: Whole, voters: int) -> str | None:
+        """Why no ballots can have a sum within these bounds, beyond each coordinate's range."""
+        return None
+
     @property
     def length(self) -> int:
         return self.items
@@ -106,6 +114,13 @@ class Ranks(Embedding):
     def embed(self, positions: Positions) -> Whole:
         return positions.half_steps
 
+    def flaw(self, low: Whole, high: Whole, voters: int) -> str | None:
+        # Any k items take at least the first k places, and at most the last k.
+        places = 2 * voters * np.arange(self.items)
+        too_good = np.sort(high).cumsum() < places.cumsum()
+        too_bad = np.sort(low)[::-1].cumsum() > places[::-1].cumsum()
+        return _WRONG_RANKS if too_good.any() or too_bad.any() else None
+
 
 @dataclass(frozen=True)
 class NormalizedRanks(Embedding):
@@ -131,6 +146,12 @@ class NormalizedRanks(Embedding):
         values[steps >= 2 * ranked] = self.unit
         return np.asarray(values)
 
+    def flaw(self, low: Whole, high: Whole, voters: int) -> str | None:
+        # A ballot that ranks k items adds up to items − (k + 1)/2, give or take its rounding.
+        most, slack = (self.items - 1) * self.unit * voters, self.rounds * self.items * voters
+        fits = 2 * int(high.sum()) >= most - slack and int(low.sum()) <= most + slack
+        return None if fits else _WRONG_RANKS
+
 
 @lru_cache(maxsize=8)
 def _common_denominator(items: int) -> int:
@@ -142,6 +163,9 @@ class Firsts(Embedding):
 
     def embed(self, positions: Positions) -> Whole:
         return np.asarray(positions.places == 1, np.int64)
+
+    def flaw(self, low: Whole, high: Whole, voters: int) -> str | None:
+        return "there are more first places than ballots" if low.sum() > voters else None
 
 
 class Pairs(Embedding):
@@ -159,6 +183,13 @@ class Pairs(Embedding):
         first, second = _pair_indexes(self.items)
         places = positions.places
         return np.asarray(1 + np.sign(places.take(second, -1) - places.take(first, -1)))
+
+    def flaw(self, low: Whole, high: Whole, voters: int) -> str | None:
+        # No ballot has i over j, j over k and k over i, so it adds at most 1 to their margins.
+        least = self.margins(low, high, voters)[:_MOST_IN_TRIPLES, :_MOST_IN_TRIPLES]
+        if (least[:, :, None] + least + least.T[:, None, :]).max() > voters:
+            return "more preferences go round in a circle than any ballots could give"
+        return None
 
     def margins(self, low: Whole, high: Whole, voters: int) -> Whole:
         """The least that (voters for i over j) − (voters for j over i) can be, at [i, j].
@@ -208,6 +239,14 @@ class Cumulative(Embedding):
         reached = self.values(positions)[..., None] <= np.arange(self.thresholds)
         return reached.astype(np.int64).reshape(*reached.shape[:-2], self.length)
 
+    def flaw(self, low: Whole, high: Whole, voters: int) -> str | None:
+        least = np.maximum.accumulate(self.rows(low), axis=1)
+        if (least > self.rows(high)).any():
+            return "an item's count falls from one place to the next"
+        if (least.sum(axis=0) > voters * np.arange(1, self.thresholds + 1)).any():
+            return "too many items share the first places"
+        return None
+
     def rows(self, sums: Whole) -> Whole:
         return sums.reshape(self.items, self.thresholds)
 
@@ -232,3 +271,12 @@ class CumulativeRanks(Cumulative):
 
     def values(self, positions: Positions) -> Whole:
         return positions.half_steps
+
+    def ranks(self, low: Whole, high: Whole, voters: int) -> tuple[Whole, Whole]:
+        """Bounds on the sums of `Ranks`."""
+        worst = self.thresholds * voters
+        return worst - self.rows(high).sum(axis=1), worst - self.rows(low).sum(axis=1)
+
+    def flaw(self, low: Whole, high: Whole, voters: int) -> str | None:
+        ranks = self.ranks(low, high, voters)
+        return super().flaw(low, high, voters) or Ranks(self.items).flaw(*ranks, voters)

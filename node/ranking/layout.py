@@ -35,18 +35,13 @@ def ranks_from_pairs(pairs: Pairs, low: Whole, high: Whole, voters: int) -> Span
     return level + margins.sum(axis=0), level - margins.sum(axis=1)
 
 
-def _ranks_from_cumulative(ranks: CumulativeRanks, low: Whole, high: Whole, voters: int) -> Span:
-    worst = ranks.thresholds * voters
-    return worst - ranks.rows(high).sum(axis=1), worst - ranks.rows(low).sum(axis=1)
-
-
 def _firsts_from_cumulative(source: Cumulative, low: Whole, high: Whole, voters: int) -> Span:
     return source.rows(low)[:, 0], source.rows(high)[:, 0]
 
 
 # Embeddings that need not be sent when one of their sources is, best source first.
 _READ_OFF: dict[type[Embedding], dict[Callable[[int], Embedding], _Reader]] = {
-    Ranks: {Pairs: ranks_from_pairs, CumulativeRanks: _ranks_from_cumulative},
+    Ranks: {Pairs: ranks_from_pairs, CumulativeRanks: CumulativeRanks.ranks},
     Firsts: {CumulativePlaces: _firsts_from_cumulative, CumulativeRanks: _firsts_from_cumulative},
 }
 
@@ -126,6 +121,15 @@ class Layout:
     def box(self, embeddings: Iterable[Embedding], low: Whole, high: Whole, voters: int) -> Box:
         """Bounds on the sums of these embeddings, from bounds on the sum of the vectors."""
         return Box({each: self._span(each, low, high, voters) for each in embeddings}, voters)
+
+    def flaw(self, low: Whole, high: Whole, voters: int) -> str | None:
+        """Why no ballots can have a sum within these bounds, if that shows. `low` is from 0."""
+        for embedding, block in self._blocks.items():
+            if (low[block.where] > np.minimum(high[block.where], (block.base - 1) * voters)).any():
+                return "a sum is out of range"
+            if flaw := embedding.flaw(block.join(low), block.join(high), voters):
+                return flaw
+        return None
 
     def _span(self, embedding: Embedding, low: Whole, high: Whole, voters: int) -> Span:
         if block := self._blocks.get(embedding):

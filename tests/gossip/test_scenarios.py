@@ -82,7 +82,8 @@ def test_a_dead_vote_is_removed_and_counts_again_on_return(algorithm):
 def test_with_dead_after_zero_the_cluster_waits_and_slows_down():
     story = Story(plan_for(ring(4)), timing=Timing(dead_after=0))
     story.kill("n01")
-    story.run(600)
+    story.run(1200)
+    assert story.events["stuck"] <= 4
     before = story.exchanges
     story.run(60)
     assert story.exchanges - before < 4 * 60

@@ -19,7 +19,7 @@ BUGS = {
         *("message.audit != self._number", "bool(message.audit) != bool(self._number)"),
     ),
     "the roll call has no overlap check": (RollCall, "hear_child", "subtree & self.subtree", "0"),
-    "a dropped link keeps its flow": (Epochs, "link_changed", "if link.dropped", "if False"),
+    "a dropped link keeps its flow": (Epochs, "link_changed", "if link.out", "if False"),
     "a restart goes unnoticed": (Neighborhood, "meet", "return replaces", "return False"),
     "half is a majority": (Roster, "is_majority", " > ", " >= "),
     "a new ballot is counted in the running audit": (

@@ -8,7 +8,7 @@ starts the next epoch, so no rate of voting can stop a count.
 """
 
 import math
-from collections.abc import Container
+from collections.abc import Collection, Container
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from node.gossip.counting.epochs import Epochs, Phase
 from node.gossip.counting.judge import Judge
 from node.gossip.counting.proof import Context, Proof
 from node.gossip.counting.snapshot import Audit
+from node.gossip.links.link import Link
 from node.gossip.plan import Vote
 from node.gossip.results.result import Box, Result
 from node.gossip.results.roster import EpochId, Roster, pack_bits
@@ -49,6 +50,12 @@ class Audits(Epochs):
             self._enter(self._number + 1, now)
             self._advance(now)
 
+    def _depends_on(self, link: Link) -> bool:
+        if not link.out:
+            return True
+        # A standing result keeps the vote of a node that is away.
+        return link.name in self.roll.links and (link.dropped or not self.final)
+
     def _follow(self, neighbor: str, message: Message, now: float) -> bool:
         epoch = (message.epoch, message.salt)
         if epoch != self.roll.epoch:
@@ -59,6 +66,8 @@ class Audits(Epochs):
                 self.restart(now, above=message.epoch)
                 return False
             self._join(epoch, neighbor, now)
+        if message.audit > self._number + 1 or message.finished > self._number:
+            return False  # no audit can have ended without this node
         if self.roll.parent is not None:
             self._follow_root(message, now)
         return True
@@ -101,6 +110,11 @@ class Audits(Epochs):
     def _waiting_for(self) -> Container[str]:
         return self.roll.unheard if self.audit is None else self.audit.unagreed
 
+    def _owing(self) -> Collection[str]:
+        if self.audit is None:
+            return self.roll.unheard
+        return () if self.final else self.audit.unagreed | self.audit.unreported
+
     def _start(self, epoch: EpochId, now: float) -> None:
         self._join(epoch, None, now)
 
@@ -137,6 +151,8 @@ class Audits(Epochs):
                 return
             self._set_roster(Roster.read(message.missing, message.voters, self._plan))
         if message.result is not None and message.finished > self._finished:
+            if self._is_cut_off():
+                return
             box = self._read_box(message.result)
             self._finish(Result(message.finished, box, bool(message.final)), now)
         if message.audit > self._number and not self.final:
@@ -208,7 +224,7 @@ class Audits(Epochs):
             self._enter(1, now)
         audit = self.audit
         assert audit is not None and self.roster is not None
-        if audit.unagreed or audit.unreported:
+        if audit.unagreed or audit.unreported or self._is_cut_off():
             return
         box = audit.close(self._plan, self.roster.present)
         if parent is not None:

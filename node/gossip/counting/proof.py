@@ -16,7 +16,7 @@ from node.gossip.links.link import Link
 from node.gossip.plan import Plan, Timing, Vote
 from node.gossip.results.archive import Archive, Count
 from node.gossip.results.roster import Roster
-from node.gossip.results.standing import Standing
+from node.gossip.results.standing import Standing, Wait
 from node.gossip.wire import Message
 
 
@@ -77,6 +77,10 @@ class Proof(ABC):
         """A call has failed, and its link may be in another state."""
         return None
 
+    def waiting(self, now: float) -> Wait | None:
+        """Whose word this node needs before its count can go on."""
+        return None
+
     def favorites(self) -> Container[str]:
         """Links to call before the others, while averaging."""
         return ()
@@ -91,11 +95,11 @@ class Proof(ABC):
 
     @abstractmethod
     def link_changed(self, link: Link, now: float) -> None:
-        """The link was dropped or revived, is overdue, or has another process at its end."""
+        """The link is away, dropped, revived or overdue, or has another process at its end."""
 
     @abstractmethod
     def hear(self, link: Link, message: Message, now: float) -> None:
-        """Take in a message with news, from a link that is not dropped. Raises `Misconduct`."""
+        """Take in a message with news, from a link that is not out. Raises `Misconduct`."""
 
     @abstractmethod
     def tell(self, link: Link, message: Message, request: Message | None, now: float) -> None:

@@ -38,7 +38,7 @@ class RollCall:
         self.parent = parent
         self.links = tuple(links)
         self.unheard = {name for name in self.links if name != parent}
-        self.children: list[str] = []
+        self.children: dict[str, int] = {}  # the size of each one's subtree
         self.subtree = 1 << position
         self.voters = int(votes)
 
@@ -47,7 +47,7 @@ class RollCall:
             raise CountedTwice(overlap.bit_length() - 1)
         self.subtree |= subtree
         self.voters += voters
-        self.children.append(neighbor)
+        self.children[neighbor] = subtree.bit_count()
         self.unheard.remove(neighbor)
 
     def roster(self, listed: int) -> Roster:

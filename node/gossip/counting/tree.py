@@ -11,6 +11,8 @@ A roll call first asks along the backbone alone, which is enough if that finds e
 not, the root starts a thorough one, over every live link. A node joins only when invited, by
 a neighbour that will wait for it. At a start only the backbone's centre invites, because
 waves from every node at once would cost more than gossip.
+
+When a node of the tree has said goodbye, the tree stands until news has to pass through it.
 """
 
 import math
@@ -20,6 +22,7 @@ import numpy as np
 
 from node.gossip.counting.epochs import Epochs, Phase
 from node.gossip.counting.proof import Context, Proof
+from node.gossip.links.link import Link
 from node.gossip.plan import Vector, Vote
 from node.gossip.results.result import Result
 from node.gossip.results.roster import EpochId, Roster, pack_bits
@@ -74,11 +77,31 @@ class Tree(Epochs):
             self.phase, self.urgent = Phase.IDLE, {uplink: None}
             self._idle_until = now + _IDLE_HEARTBEATS * context.timing.heartbeat
 
-    def _depends_on(self, neighbor: str) -> bool:
-        roll = self.roll
+    def _depends_on(self, link: Link) -> bool:
+        roll, neighbor = self.roll, link.name
         in_use = neighbor == roll.parent or neighbor in roll.unheard or neighbor in self.branches
+        if link.out:
+            return in_use and (link.dropped or not self._can_spare(neighbor))
         may_add_nodes = self.thorough and (self.roster is None or self.roster.missing)
         return in_use or bool(may_add_nodes)
+
+    def _can_spare(self, neighbor: str) -> bool:
+        """Whether no news is on its way through this neighbour."""
+        if self.count is None:
+            return False
+        if neighbor == self.roll.parent:
+            return not self._awaits_result()
+        is_leaf = self.roll.children[neighbor] == 1
+        return is_leaf or self._their_tally[neighbor] == self.count.result.number
+
+    def _is_broken(self) -> bool:
+        """Whether news would have to pass through a node that is away."""
+        links, roll = self._context.links, self.roll
+        relays = [child for child, size in roll.children.items() if size > 1]
+        return any(links[name].out for name in (roll.parent, *relays) if name)
+
+    def _awaits_result(self) -> bool:
+        return not self.final or len(self._sources) > 1
 
     def _estimate(self) -> Vector:
         last = self._archive.newest
@@ -107,13 +130,18 @@ class Tree(Epochs):
     def _hear(self, neighbor: str, message: Message, now: float) -> None:
         if (sums := message.sums) is None:
             return
-        if neighbor == self.roll.parent:
+        if self._is_ahead(neighbor, message, sums):
+            self.restart(now)
+        elif neighbor == self.roll.parent:
             self._hear_parent(message, sums, now)
         elif message.child:
             self._hear_child(neighbor, message, sums, now)
         else:
             self.roll.unheard.discard(neighbor)
-            self.urgent.pop(neighbor, None)
+            if sums.invites:
+                self.urgent[neighbor] = None  # if that came in a reply, it takes a call to decline
+            else:
+                self.urgent.pop(neighbor, None)
         self._advance(now)
 
     def _tell(self, neighbor: str, message: Message, request: Message | None) -> None:
@@ -159,11 +187,22 @@ class Tree(Epochs):
             self._average_at = min(self._average_at, now + self._context.timing.heartbeat)
         self._advance(now)
 
+    def _is_ahead(self, neighbor: str, message: Message, sums: Sums) -> bool:
+        """Whether it holds a number that this node never sent, and so would ignore the next."""
+        if neighbor == self.roll.parent:
+            return max(sums.received, sums.number) > (self.report.number if self.report else 0)
+        held = self.count.result.number if self.count else 0
+        return neighbor in self.branches and message.finished > held
+
     def _hear_parent(self, message: Message, sums: Sums, now: float) -> None:
         self._received = max(self._received, sums.received)
         held = self.count.result.number if self.count else 0
         is_tally = sums.total is not None and message.audit and message.finished > held
-        if is_tally and sums.total is not None and message.missing is not None:
+        if not is_tally or sums.total is None or message.missing is None:
+            return
+        if self._is_broken():
+            self.restart(now)
+        elif not self._is_cut_off():
             roster = Roster.read(message.missing, message.voters, self._plan)
             self._take_tally(message.finished, self._read(sums.total), roster, sums.number, now)
 
@@ -185,9 +224,14 @@ class Tree(Epochs):
 
     def _advance(self, now: float) -> None:
         """Report a changed sum, if all have answered and the gap has passed."""
-        if not self.roll.unheard and now >= self._report_at:
-            self._add_up(now)
-        report_at = math.inf if self.roll.unheard else self._report_at
+        held_up = bool(self.roll.unheard)
+        if not held_up and now >= self._report_at:
+            if self._is_broken():
+                self.restart(now)
+                return
+            if not (held_up := self._is_cut_off()):
+                self._add_up(now)
+        report_at = math.inf if held_up else self._report_at
         self.tick_at = min(report_at, self._average_at, self._idle_until)
 
     def _add_up(self, now: float) -> None:
@@ -203,6 +247,8 @@ class Tree(Epochs):
             sum((branch.total for branch in branches), own),
             min(self.averager.votes + sum(b.voters for b in branches), roll.subtree.bit_count()),
         )
+        if not self._awaits_result():
+            self.progress_at = now
         if len(self._sources) >= _MOST_UNANSWERED:
             self._sources.popitem()  # an older one then stands in for it, and claims less
         numbers = {child: branch.number for child, branch in self.branches.items()}

@@ -28,6 +28,7 @@ class State(Enum):
     SHAKY = auto()  # a call has failed, which is not yet worth telling
     FAILING = auto()
     OVERDUE = auto()  # silent for long, where links are never dropped
+    AWAY = auto()  # it has said goodbye, and `dead_after` has not yet passed
     DROPPED = auto()  # left out of the count
 
 
@@ -37,6 +38,7 @@ class Cause(StrEnum):
     RESTARTING = "restarting"
     STALLED = "stalled"
     FAULTY = "faulty"
+    STOPPED = "stopped"
 
 
 # Why one end holds a link out although it answers. A message gives the position in this.
@@ -56,12 +58,16 @@ class NeighborStatus:
 
 
 class Link:
-    def __init__(self, name: str, now: float) -> None:
+    def __init__(self, name: str, probation: float, now: float) -> None:
         self.name = name
         self.boot = 0
         self.sent = 0
         self.hellos = 0  # replies in a row that were no more than that
+        self.wild = 0  # messages in a row with a number beyond belief
+        self.leaving = False  # its latest message was a goodbye
+        self.moves = 0  # of both hosts together, at its last sign of life
         self._heard = 0
+        self._heard_at_call = 0
         self._last_request = 0
         self._echoed = 0
         self._bound_at = 0
@@ -75,7 +81,7 @@ class Link:
         self.round_trip: float | None = None
         self.twin_until: float | None = None
         self.faulty_until: float | None = None
-        self.damper = Damper()
+        self.damper = Damper(probation)
         self.trials = Trials()
 
         self._extended = True
@@ -88,6 +94,7 @@ class Link:
         self.sent += 1
         if request is None:
             message = Message(0, boot, self.sent, self.boot, self._heard)
+            self._heard_at_call = self._heard
         else:
             message = Message(0, boot, self.sent, request.boot, request.sequence)
         message.extended = True
@@ -118,7 +125,7 @@ class Link:
             self._former_boots.append(self.boot)
         self.boot = boot
         self._bound_at = self.sent
-        self._heard = self._last_request = 0
+        self._heard = self._heard_at_call = self._last_request = 0
         self.their_stamp = NO_STAMP
         self.their_seen = None
         return returned
@@ -126,8 +133,11 @@ class Link:
     def hear(self, message: Message, is_request: bool) -> bool:
         """Take in the session numbers. True if they show a new round trip."""
         self._extended = message.extended
-        if message.sequence > self._heard:
-            self._heard = message.sequence
+        if not is_request and message.sequence <= self._heard_at_call:
+            # A reply is later than all that came before its call, so one of those was wrong.
+            self._heard = self._last_request = message.sequence
+        if message.sequence >= self._heard:
+            self._heard, self.leaving = message.sequence, bool(message.leaving)
         if is_request:
             self._last_request = message.sequence
         if message.heard > self._echoed:
@@ -138,6 +148,16 @@ class Link:
     @property
     def dropped(self) -> bool:
         return self.state is State.DROPPED
+
+    @property
+    def out(self) -> bool:
+        """Whether it carries no news, so that no count may wait for it."""
+        return self.state is State.DROPPED or self.state is State.AWAY
+
+    @property
+    def down(self) -> bool:
+        """Whether it is known not to work, which takes more than a lost message."""
+        return self.state not in (State.CONNECTING, State.UP, State.SHAKY)
 
     @property
     def must_be_shunned(self) -> bool:

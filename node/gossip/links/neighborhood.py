@@ -3,6 +3,8 @@
                a call fails      2 s on        `dead_after` on
     CONNECTING ─► UP ─► SHAKY ─► FAILING ─► DROPPED, or OVERDUE if that is 0
 
+A goodbye leads to AWAY, and on to DROPPED after `dead_after`. If that is 0, it is not heeded.
+
 A sign of life leads from any state to UP, unless an end holds the link out. Then it leads to
 DROPPED. An end does that while the other keeps restarting (flapping.py), the link is stalled
 (size_trials.py) or the other has misbehaved, and says so in its messages, or the other would
@@ -25,6 +27,12 @@ _TWIN_HEARTBEATS = 4
 # Where links are never dropped, a result is withdrawn after this much silence instead.
 _OVERDUE_AFTER = 30.0
 _FAULTY_FOR = 60.0
+# Nodes take some counters from each other and add to them, so those must stay far from their end.
+# A fixed limit would not do: after a number just under it, honest nodes would pass it. So each
+# message that is over the limit moves it on, by more than they will ever count.
+_FIRST_LIMIT = 3 * 2**60
+_LIMIT_STEP = 2**30
+_MOST_WILD = 3
 
 _STALLED = (
     "small messages get through and large ones do not; "
@@ -38,11 +46,16 @@ class Neighborhood:
         self._patience = timing.dead_after or _OVERDUE_AFTER
         self._events = events
         self._own_twin_until = -math.inf
+        self._limit = _FIRST_LIMIT
+        self.moves = 0  # of this host, to another network
         self.links: dict[str, Link] = {}
         self._doubted: dict[str, Link] = {}  # those whose time is running
+        self._young: dict[str, Link] = {}  # those that may need a call to prove a long life
 
     def set_links(self, names: Iterable[str], now: float) -> None:
-        self.links = {name: self.links.get(name) or Link(name, now) for name in names}
+        probation = self._timing.probation
+        self.links = {name: self.links.get(name) or Link(name, probation, now) for name in names}
+        self._young = {name: link for name, link in self._young.items() if name in self.links}
         self._doubted = {name: link for name, link in self._doubted.items() if name in self.links}
 
     def strangers(self) -> list[Link]:
@@ -64,7 +77,7 @@ class Neighborhood:
         replaces = bool(link.boot)
         known_twin = link.has_twin(now)
         if not link.is_reload(message):
-            link.damper.end_life()
+            link.damper.end_life(restarted=True)
         if link.bind(message.boot):
             link.twin_until = now + _TWIN_HEARTBEATS * self._timing.heartbeat
             if not known_twin:
@@ -86,12 +99,15 @@ class Neighborhood:
 
     def alive(self, link: Link, message: Message, now: float) -> None:
         """Note a round trip."""
+        if self._timing.dead_after and link.leaving:
+            return
         link.alive_at = now
         if link.faulty_until is not None:
             if now < link.faulty_until:
                 return
             link.faulty_until = link.hold = None
         if self._timing.dead_after:
+            self._note_life(link, message, now)
             link.hold = self._reason_to_hold(link, now)
             if cause := link.hold or HOLDS[message.hold]:
                 self._hold_out(link, cause)
@@ -105,11 +121,37 @@ class Neighborhood:
             link.state, link.cause = State.UP, None
             self._doubted.pop(link.name, None)
 
+    def has_run_wild(self, link: Link, message: Message, now: float) -> bool:
+        """Whether the message's news must be ignored. A few in a row get its sender held out."""
+        if max(message.epoch, message.counter, message.round) <= self._limit:
+            link.wild = 0
+            return False
+        self._limit += _LIMIT_STEP
+        link.wild += 1
+        how = "sent an epoch, counter or round that no count could reach"
+        if link.wild >= _MOST_WILD and self._timing.dead_after:
+            self.misbehaved(link, f"it {how}", now)
+        elif link.wild == 1:
+            self._warn("wild_number", f"{link.name} {how}")
+        return True
+
     def misbehaved(self, link: Link, how: str, now: float) -> None:
         link.faulty_until = now + _FAULTY_FOR
         link.hold = link.cause = Cause.FAULTY
         link.last_error = f"{how}, and is held out for {_FAULTY_FOR:g} s"
         self._drop(link, f"dropped {link.name}: {link.last_error}")
+
+    def see_off(self, link: Link, now: float) -> bool:
+        """Heed a goodbye. True if the link was in use until now."""
+        if not self._timing.dead_after:
+            return False
+        link.damper.end_life(planned=True)
+        if link.out:
+            return False
+        link.state, link.alive_at = State.AWAY, now
+        self._doubt(link, Cause.STOPPED, "it said that it was stopping")
+        self._events.append(Event("link_stopped", f"{link.name} is stopping"))
+        return True
 
     def failed(self, link: Link, error: str, now: float) -> None:
         silent = now >= link.alive_at + self._patience
@@ -118,11 +160,22 @@ class Neighborhood:
         # A failed call is to be expected with any other cause, and says less.
         if silent or link.cause in (None, Cause.SILENT):
             self._doubt(link, Cause.SILENT, error)
-        if now - link.alive_at >= _ANNOUNCE_AFTER and not link.dropped:
+        if now - link.alive_at >= _ANNOUNCE_AFTER and not link.out:
             self._fail(link, error)
 
     def next_deadline(self) -> float:
-        return min(map(self._deadline, self._doubted.values())) if self._doubted else math.inf
+        soonest = min(map(self._deadline, self._doubted.values())) if self._doubted else math.inf
+        for link in self._young.values():
+            soonest = min(soonest, link.damper.check_at)
+        return soonest
+
+    def come_of_age(self, now: float) -> list[Link]:
+        """Links to call now, or a life that ends before the next heartbeat would seem short."""
+        due = [link for link in self._young.values() if now >= link.damper.check_at]
+        for link in due:
+            link.damper.check_at = math.inf
+            del self._young[link.name]
+        return due
 
     def expired(self, now: float) -> list[Link]:
         """Links whose time is up. That takes silence, and a call of our own gone wrong."""
@@ -146,8 +199,17 @@ class Neighborhood:
         link.last_error = link.last_error or "it was missing from the last result"
         self._drop(link, f"not waiting for {link.name}, which was missing from the last result")
 
+    def _note_life(self, link: Link, message: Message, now: float) -> None:
+        damper = link.damper
+        damper.note_sign(now)
+        if link.moves != (moves := message.moves + self.moves):
+            link.moves = moves
+            damper.pardon_absences()
+        if damper.check_at < math.inf:
+            self._young[link.name] = link
+
     def _reason_to_hold(self, link: Link, now: float) -> Cause | None:
-        if link.damper.is_on_probation(now, self._timing.probation):
+        if link.damper.is_on_probation():
             return Cause.RESTARTING
         still = link.hold is Cause.STALLED and link.trials.suspect
         if still or link.trials.is_stalled(now, self._timing.dead_after):
@@ -161,7 +223,7 @@ class Neighborhood:
         if cause is Cause.STALLED:
             reason = _STALLED
         elif cause is Cause.FAULTY:
-            reason = "it holds this node out, for a bad entry or too many messages"
+            reason = "it holds this node out, for a bad entry or number, or too many messages"
         elif link.hold:
             reason = f"it keeps restarting or losing touch, and is held out {until}"
         else:

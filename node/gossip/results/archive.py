@@ -26,6 +26,8 @@ from node.gossip.results.roster import EpochId, Roster, pack_bits
 from node.gossip.wire import Earlier, Message
 from node.ranking.decision import Decision, decide
 
+_SOME = (0, 1)  # as `seen`: a result that is older than any other, which is more than none
+
 
 @dataclass(frozen=True, eq=False)
 class Count:
@@ -44,15 +46,18 @@ class Count:
 
     @property
     def is_valid(self) -> bool:
-        majority = self.roster.is_majority(self.plan)
-        return majority and self.result.bounds(self.plan, self.roster.voters) is not None
+        return self.roster.is_majority(self.plan) and self.roster.voters > 0 and not self.flaw
+
+    @cached_property
+    def flaw(self) -> str | None:
+        return self.result.flaw(self.plan, self.roster)
 
     @cached_property
     def decision(self) -> Decision | None:
         """Of a final result, under a policy. It takes a thread if the rule is slow."""
         plan, stances, voters = self.plan, self.result.stances(self.plan), self.roster.voters
         bounds = self.result.bounds(plan, voters)
-        if plan.policy is None or stances is None or (voters and bounds is None):
+        if plan.policy is None or stances is None or self.flaw:
             return None
         tiers = plan.election.judge(plan.policy.rule, bounds).tiers if bounds else ()
         return decide(plan.policy, tiers, voters, stances, len(plan.members))
@@ -91,7 +96,7 @@ class Archive:
     def keep(self, count: Count, now: float) -> None:
         """A final result of this node's own epoch."""
         self._end(now)
-        if count.is_valid or (count.roster.is_majority(count.plan) and not count.roster.voters):
+        if count.roster.is_majority(count.plan) and not count.flaw:
             self.firsthand = count
         if count.is_valid:
             self.newest, self._seen = count, (count.epoch[0], count.result.number)
@@ -115,7 +120,9 @@ class Archive:
         epoch = (earlier.epoch, earlier.salt)
         if epoch == own:
             return  # an older result of this epoch may still come down the tree
-        self._seen = (earlier.epoch, earlier.number)
+        # A number above this node's epoch is from before they began again. It must not make
+        # the results to come look old.
+        self._seen = (earlier.epoch, earlier.number) if epoch < own else max(self._seen, _SOME)
         stage = self._part[1] if self._part and self._part[0] == epoch else 0
         result = Result(earlier.number, np.frombuffer(earlier.box, plan.box_type), final=True)
         roster = Roster.read(earlier.missing, earlier.voters, plan)

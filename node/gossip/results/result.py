@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from node.gossip.plan import MEDIAN_BOX_UNIT, Plan, Vector
+from node.gossip.results.roster import Roster
+from node.ranking.decision import stances_flaw
 from node.ranking.election import Bounds
 
 Box = NDArray[np.signedinteger[Any]]
@@ -31,6 +33,15 @@ class Result:
         low = np.maximum(wide[:size], 0)
         high = np.minimum(-wide[plan.size : plan.size + size], plan.election.largest * voters)
         return Bounds(low, high, voters) if voters and (low <= high).all() else None
+
+    def flaw(self, plan: Plan, roster: Roster) -> str | None:
+        """Why no votes of this roster can have a sum in the box. That takes a faulty member."""
+        size, wide = plan.election.size, self.box.astype(np.int64)
+        low, high = np.maximum(wide[: plan.size], 0), -wide[plan.size : 2 * plan.size]
+        flaw = plan.election.flaw(Bounds(low[:size], high[:size], roster.voters))
+        if plan.policy and not flaw:
+            return stances_flaw(low[size:], high[size:], roster.present)
+        return flaw
 
     def stances(self, plan: Plan) -> list[int] | None:
         """The sum of the embedded stances, once its bounds have met. Empty with no policy."""

@@ -1,5 +1,6 @@
 """Who took part in a count, as a bitmap over the member list."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from node.gossip.plan import Plan
@@ -24,6 +25,19 @@ class Roster(NamedTuple):
         if not self.missing:
             return ()
         return tuple(name for at, name in enumerate(plan.members) if self.missing >> at & 1)
+
+
+@lru_cache(maxsize=256)
+def reaches_majority(plan: Plan, roster: Roster, name: str, down: frozenset[str]) -> bool:
+    """Whether paths through the roster may lead to most nodes, without the links to `down`."""
+    if not down:
+        return roster.is_majority(plan)
+    seen, reached = {name, *roster.absent(plan)}, [name]
+    for node in reached:
+        found = set(plan.neighbors[node]) - seen - (down if node == name else set())
+        seen |= found
+        reached += found
+    return 2 * len(reached) > len(plan.members)
 
 
 def pack_bits(bits: int) -> bytes:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from node.gossip.results.roster import Roster
 from node.ranking.election import Bounds, Outcome
 
 _ADMM = "footrule-admm"
+_PROOFS = {"tree": "a tally", "signed": "the signatures"}
 _NO_RANKING = Outcome((), (), 0.0, None, 0, proven=False, exact=False)
 _LAST_SETTLED = ("ranking", "tiers", "scores", "voters", "missing", "robust_to", "winner_robust_to")
 
@@ -39,6 +40,14 @@ def last_settled(report: dict[str, Any] | None, age: float) -> dict[str, Any] | 
     return {key: report[key] for key in _LAST_SETTLED} | {"age": round(age, 3)}
 
 
+class Wait(NamedTuple):
+    """What holds up a node's count."""
+
+    what: str  # "report" from neighbours that owe their part, or "result" from the parent
+    neighbors: tuple[str, ...]
+    seconds: float
+
+
 @dataclass(frozen=True)
 class Standing:
     """A snapshot, safe to read from another thread."""
@@ -53,6 +62,7 @@ class Standing:
     recounting: bool = False  # there has been a result before
     unreachable: tuple[str, ...] = ()
     other_members: tuple[str, ...] = ()
+    wait: Wait | None = None  # if it has lasted
     audits: int = 0
 
     @classmethod
@@ -66,8 +76,12 @@ class Standing:
         return self.roster is not None and self.roster.is_majority(self.plan)
 
     @cached_property
+    def flaw(self) -> str | None:
+        return self.result.flaw(self.plan, self.roster) if self.result and self.roster else None
+
+    @cached_property
     def bounds(self) -> Bounds | None:
-        if self.result is None or self.roster is None:
+        if self.result is None or self.roster is None or self.flaw:
             return None
         return self.result.bounds(self.plan, self.roster.voters)
 
@@ -109,7 +123,7 @@ class Standing:
     def quiet_event(self) -> Event:
         """What to log on reaching the final result."""
         state = self._state(self.plan.election.rules[0], done=True)
-        if self.roster is None or state in ("no_majority", "no_ballots"):
+        if self.roster is None or state in ("no_majority", "no_ballots", "converging"):
             return Event("quiet", self._reason(state), warning=state == "no_majority")
         verb = "converged" if self.plan.election.rules == (_ADMM,) else "settled"
         text = f"{verb}; ballots: {self.roster.voters}, nodes: {self.roster.present}"
@@ -156,6 +170,8 @@ class Standing:
             return "roll_call"
         if not self.has_majority:
             return "no_majority"
+        if self.flaw:
+            return "converging"
         if self._nobody_votes and not self.outdated:
             return "no_ballots"
         if not done:
@@ -166,17 +182,23 @@ class Standing:
         listed = len(self.plan.members)
         present = self.roster.present if self.roster else 0
         if state == "settled":
-            return f"Proven by an audit of {present} of {listed} nodes."
+            proof = _PROOFS.get(self.plan.algorithm, "an audit")
+            return f"Proven by {proof} of {present} of {listed} nodes."
         if state == "converged":
             return f"The nodes agree to within {TOLERANCE}, but this rule has no proof."
         if state == "no_ballots":
             return "No node holds a ballot."
         if state == "no_majority":
             return f"Only {present} of {listed} nodes are in touch; it takes {listed // 2 + 1}."
+        if self.flaw:
+            return f"The tally is impossible, so a node is faulty: {self.flaw}."
         if self.other_members:
             return f"Waiting for the same list of nodes on {_some(self.other_members)}."
         if self.unreachable:
             return f"Waiting for {_some(self.unreachable)} to answer."
+        if self.wait:
+            deed = "report" if self.wait.what == "report" else "pass on the result"
+            return f"Waiting for {_some(self.wait.neighbors)} to {deed}."
         if self.recounting or self.outdated:
             return "Counting newer votes."
         if state == "roll_call":

@@ -1,13 +1,14 @@
 """Gives the Member what it lacks: a clock, a timer and calls over the network."""
 
 import asyncio
+import contextlib
 import math
 import time
 from collections.abc import Coroutine
 from typing import Any
 
 from node.gossip.counting.keyring import Keyring
-from node.gossip.member import Call, Event, Member
+from node.gossip.member import GOODBYE_SECONDS, Call, Event, Member
 from node.gossip.plan import Plan
 from node.gossip.results.archive import Count
 from node.gossip.wire import Refused
@@ -65,6 +66,8 @@ class Driver:
         self.follow_up()
 
     async def stop(self) -> None:
+        if self._peers:
+            await self._say_goodbye()
         peers, self._peers = self._peers, None
         if self._timer:
             self._timer.cancel()
@@ -125,6 +128,16 @@ class Driver:
         if member.wake_at < self._timer_at:
             self._set_timer(member.wake_at)
 
+    async def _say_goodbye(self) -> None:
+        earlier = set(self._tasks)
+        self.member.leave(time.monotonic())
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(GOODBYE_SECONDS):
+                self._wake()
+                while calls := self._tasks - earlier:
+                    await asyncio.wait(calls)
+                    self._wake()
+
     def _set_timer(self, moment: float) -> None:
         if self._peers:
             if self._timer:
@@ -133,6 +146,8 @@ class Driver:
             self._timer = self._loop.call_at(moment, self._wake)
 
     def _wake(self) -> None:
+        if self._timer:
+            self._timer.cancel()
         self._timer, self._timer_at = None, math.inf
         member, now = self.member, time.monotonic()
         try:

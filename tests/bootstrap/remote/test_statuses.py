@@ -29,12 +29,14 @@ def counting(order, age=2, missing="", state="converging"):
 class Nodes:
     """Stands in for the client. Each node gives its reports in turn."""
 
-    def __init__(self, reports, links):
+    def __init__(self, reports, links, waits):
+        self.waits = waits
         self.reports = {name: itertools.cycle(each) for name, each in reports.items()}
         self.links = links
 
     async def call(self, method, url, route):
-        return {"id": url, "neighbors": self.links if url == "a" else {}}
+        links = self.links if url == "a" else {}
+        return {"id": url, "neighbors": links, "waiting": self.waits.get(url)}
 
     async def ranking(self, url, rule):
         return next(self.reports[url])
@@ -44,12 +46,33 @@ class Nodes:
 def survey(monkeypatch):
     monkeypatch.setattr(statuses, "_SECOND_LOOK_SECONDS", 0)
 
-    def take(*reports, links=None, rules=("borda",)):
+    def take(*reports, links=None, rules=("borda",), waits=None):
         turns = [each if isinstance(each, list) else [each] for each in reports]
-        nodes = Nodes(dict(zip("abc", turns, strict=True)), links or {})
+        nodes = Nodes(dict(zip("abc", turns, strict=True)), links or {}, waits or {})
         return take_survey(nodes, Directory({name: name for name in "abc"}, rules))
 
     return take
+
+
+@pytest.mark.parametrize(
+    ("waits", "seconds", "culprits"),
+    [
+        ({"a": "report b", "b": "report c", "c": "result b"}, 9, ["c"]),
+        ({"a": "report b", "b": "report c", "c": "result b"}, 0.5, []),
+        ({"a": "report c", "b": "report c", "c": "report a b"}, 9, ["c"]),
+        ({"a": "result b", "b": "result c"}, 9, ["c"]),
+    ],
+)
+async def test_waits_are_followed_to_the_node_that_holds_up_the_count(
+    survey, waits, seconds, culprits
+):
+    waits = {
+        name: {"what": wait.split()[0], "neighbors": wait.split()[1:], "seconds": seconds}
+        for name, wait in waits.items()
+    }
+    found = await survey(*[counting("xy")] * 3, waits=waits)
+    assert found.as_json()["held_up_by"] == culprits
+    assert ("The count is held up by c." in found.summary()) == bool(culprits)
 
 
 async def test_a_node_that_stays_on_another_ranking_is_named(survey):
