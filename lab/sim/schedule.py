@@ -131,12 +131,12 @@ class Schedule:
             if not all(host.member.quiet for host in hosts):
                 network.run(0.1)
                 continue
-            before = [host.member.revision for host in hosts]
+            before = [host.member.proof.revision for host in hosts]
             calls = -sum(host.calls for host in hosts)
             network.run(watch)
             calls += sum(host.calls for host in hosts)
             sides = self._sides((), self._dropped_for_size())
-            unchanged = before == [host.member.revision for host in hosts]
+            unchanged = before == [host.member.proof.revision for host in hosts]
             if unchanged and all(map(self._counts_itself, sides)):
                 break
         ends = sum(len(host.member.links) for host in network.hosts.values())

@@ -73,6 +73,7 @@ class Member:
         self.revision = 0
         self.quiet = False
         self.leaving = False
+        self._had_majority = False
         self._goodbyes: list[str] = []  # the neighbours that are yet to be called with one
         self._announced: Count | None = None
         self._announced_stage = 0
@@ -197,6 +198,7 @@ class Member:
             self._pacer.put_off(link.name, now)
         self._neighborhood.failed(link, error, now)
         self.proof.link_troubled(now)
+        self._review_majority()
         if not link.boot:
             self._greet_strangers(now)
         self._wind_up(now)
@@ -366,6 +368,7 @@ class Member:
         self, link: Link, message: Message, is_request: bool, same_members: bool, now: float
     ) -> None:
         neighborhood, was_dropped, was_out = self._neighborhood, link.dropped, link.out
+        was_down = link.down
         replaced = message.boot != link.boot and neighborhood.meet(link, message, now)
         round_trip = link.hear(message, is_request)
         if not same_members:
@@ -376,11 +379,19 @@ class Member:
             self._pacer.retry_now(link.name, now)
         if (link.dropped, link.out) != (was_dropped, was_out) or (replaced and not was_out):
             self.proof.link_changed(link, now)
+        if link.down != was_down:
+            self._review_majority()
 
     def _see_off(self, link: Link, now: float) -> None:
         if link.leaving and not self.leaving and self._neighborhood.see_off(link, now):
             self._pacer.put_off(link.name, now)
             self.proof.link_changed(link, now)
+            self._review_majority()
+
+    def _review_majority(self) -> None:
+        """A link can change it while the result stands, and the caller must learn of that too."""
+        had, self._had_majority = self._had_majority, self.has_majority
+        self.revision += had != self._had_majority
 
     def _take_offer(self, link: Link, request: Message, now: float) -> int:
         """Returns the kind of the reply."""
@@ -435,6 +446,7 @@ class Member:
         if proof.revision != self._seen_revision or self.archive.newest is not self._announced:
             self._seen_revision = proof.revision
             self.revision += 1
+            self._had_majority = self.has_majority
             self._announce()
         soonest = min(
             self._pacer.next_call_at(not proof.averaging, proof.urgent),

@@ -118,12 +118,20 @@ class Daemon:
             await server.stop()
             self._log.info("stopped", "stopped")
 
-    def reload(self) -> bool:
-        """Read the files again. If any is bad, report it, change nothing and return False."""
+    def reload(self, asked: bool = True) -> bool:
+        """Read the files again. If any is bad, report it, change nothing and return False.
+
+        A topology that has lost most of its nodes is taken only if somebody has `asked` for that.
+        """
         old = self._configuration
         try:
             topology = load_topology(self.settings.topology)
             new = load_configuration(self.settings, topology, old.address)
+            loss = _loss_of_nodes(old.topology, topology)
+            if loss and not asked:
+                raise InputError(
+                    f"{self.settings.topology} {loss}; if that is meant, send SIGHUP or restart"
+                )
             self._voter.reload(topology)
         except (InputError, OSError) as error:
             self._count_reload(worked=False)
@@ -137,6 +145,11 @@ class Daemon:
             self._server.pool.dismiss_certified()
         self._count_reload(worked=True)
         self._log.info("reloaded", f"reloaded; {self._summary()}")
+        if loss:
+            text = (
+                f"{self.settings.topology} {loss}; this node no longer needs the others to settle"
+            )
+            self._log.warning("nodes_dropped", text)
         self._warn()
         self.driver.reload(topology.plan, self._voter.ballot, self._voter.stance, new.keyring())
         self.deciding.decider.reloaded()
@@ -172,3 +185,11 @@ class Daemon:
 
     def _connections(self) -> int:
         return len(self._server.pool) if self._server else 0
+
+
+def _loss_of_nodes(old: Topology, new: Topology) -> str | None:
+    """A file that was cut short can still be valid, and would let a few nodes act alone."""
+    kept = len(old.urls.keys() & new.urls.keys())
+    if 2 * kept > len(old.urls):
+        return None
+    return f"keeps only {kept} of the {len(old.urls)} nodes, so it may have been cut short"

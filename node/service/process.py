@@ -26,11 +26,11 @@ async def _serve(settings: Settings) -> None:
     stopping = asyncio.Event()
     watch = Watch(settings)
 
-    def reload() -> None:
+    def reload(asked: bool = True) -> None:
         if not stopping.is_set():
             _notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
             watch.catch_up()
-            kept_old = "" if daemon.reload() else "The last reload failed; see the log"
+            kept_old = "" if daemon.reload(asked) else "The last reload failed; see the log"
             _notify(f"READY=1\nSTATUS={kept_old}")
 
     # The handlers run at the first await at the earliest, when the daemon exists.
@@ -43,7 +43,7 @@ async def _serve(settings: Settings) -> None:
         # Ready means listening. Waiting for a neighbour would fail the first host to boot.
         _notify("READY=1")
         _feed_watchdog(loop)
-        watch.follow(reload)
+        watch.follow(lambda: reload(asked=False))
         await stopping.wait()
         _notify("STOPPING=1")
     finally:

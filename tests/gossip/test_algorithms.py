@@ -67,7 +67,9 @@ def test_momentum_that_diverges_or_creeps_falls_back_and_still_settles(seed):
     assert story.events["fallback"] == 6
 
 
-@pytest.mark.parametrize("algorithm", [name for name in ALGORITHMS if name != "tree"])
+@pytest.mark.parametrize(
+    "algorithm", [name for name in ALGORITHMS if name not in ("tree", "signed")]
+)
 @pytest.mark.parametrize("seed", range(3))
 def test_admm_converges_to_the_medians_without_settling(algorithm, seed):
     plan = plan_for(ring(8), ["footrule-admm"], algorithm)

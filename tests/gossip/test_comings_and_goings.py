@@ -121,9 +121,10 @@ def test_a_root_that_is_cut_off_proves_nothing_new(company):
     root = next(host.member for host in story.hosts.values() if not host.member.proof.roll.parent)
     side = [root.name, *root.proof.roll.children][: 1 + company]
     story.cut(side, set(story.hosts) - set(side))
+    revision = root.revision
     story.run(20)
     proven = root.archive.newest
-    assert root.has_majority == bool(company)
+    assert root.has_majority == (root.revision == revision) == bool(company)
     story.set_ballot(root.name, DOWN)
     story.run(5)
     assert root.archive.newest is proven and not story.report(root.name)["settled"]

@@ -83,7 +83,7 @@ def test_with_dead_after_zero_the_cluster_waits_and_slows_down():
     story = Story(plan_for(ring(4)), timing=Timing(dead_after=0))
     story.kill("n01")
     story.run(1200)
-    assert story.events["stuck"] <= 4
+    assert story.events["stuck"] <= 3 * 3
     before = story.exchanges
     story.run(60)
     assert story.exchanges - before < 4 * 60

@@ -111,8 +111,9 @@ class StatusRoutes:
 
     def _render_status(self) -> bytes:
         member, urls = self._member, self._configuration.topology.urls
-        neighbors = {}
-        for status in member.neighbors(time.monotonic()):
+        now, neighbors = time.monotonic(), {}
+        wait = member.waiting(now)
+        for status in member.neighbors(now):
             fields = asdict(status)
             del fields["id"]
             neighbors[status.id] = {"url": urls[status.id], **fields}
@@ -129,6 +130,7 @@ class StatusRoutes:
                 "quiet": member.quiet,
                 "uptime": round(self._driver.uptime, 3),
                 "neighbors": neighbors,
+                "waiting": wait and wait._asdict() | {"seconds": round(wait.seconds, 3)},
                 "probe": _runs(self._counters.probe),
                 "action": _runs(self._counters.action),
                 "result_file": _runs(self._counters.result_file),
