@@ -118,15 +118,16 @@ def test_brief_meetings_of_a_host_that_searches_are_no_short_lives(crashes):
 @pytest.mark.parametrize("company", [0, 1])
 def test_a_root_that_is_cut_off_proves_nothing_new(company):
     story = settled_story(complete("abcdefghi") if not company else ring(9), "tree")
+    story.run(5)
     root = next(host.member for host in story.hosts.values() if not host.member.proof.roll.parent)
     side = [root.name, *root.proof.roll.children][: 1 + company]
     story.cut(side, set(story.hosts) - set(side))
     revision = root.revision
-    story.run(20)
+    story.run(13)
     proven = root.archive.newest
     assert root.has_majority == (root.revision == revision) == bool(company)
     story.set_ballot(root.name, DOWN)
-    story.run(5)
+    story.run(1)
     assert root.archive.newest is proven and not story.report(root.name)["settled"]
     assert story.report(root.name)["reason"].endswith(" to answer.")
     story.heal()

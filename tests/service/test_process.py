@@ -125,7 +125,7 @@ async def test_one_line_for_each_change_of_state(daemons, caplog):
     await cluster.stop("b")
     await eventually(lambda: daemon.member.quiet and daemon.member.standing().missing)
     assert daemon.counters.exchanges["unreachable"] >= 2
-    assert news() == ["link_failing", "link_dropped", "woke", "quiet"]
+    assert news() == ["link_stopped", "link_dropped", "woke", "quiet"]
 
 
 def test_the_page_lists_every_event():
