@@ -63,7 +63,9 @@ def settle(
 ) -> dict[str, Json]:
     """Wait, then print and return one node's report under each rule."""
     count, algorithm = len(cluster.urls), cluster.topology.plan.algorithm
-    how = "up a tree" if algorithm == "tree" else f"by {algorithm} gossip"
+    how = {"tree": "up a tree", "signed": "by signed ballots"}.get(
+        algorithm, f"by {algorithm} gossip"
+    )
     started = time.monotonic()
     with progress(f"Settling {how}", count) as advance:
         reports = cluster.settle(

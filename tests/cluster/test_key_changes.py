@@ -99,7 +99,7 @@ def test_a_fleet_of_earlier_releases_moves_to_node_keys_for_good(site, fleet, tm
     site.start_intruder("c", topology=stolen / "topology.toml", secret_file=stolen / "cluster.key")
 
 
-@pytest.mark.parametrize("algorithm", ["pairwise", "tree"])
+@pytest.mark.parametrize("algorithm", ["pairwise", "tree", "signed"])
 def test_one_key_is_replaced_with_no_restart(site, fleet, tmp_path, algorithm):
     site.create(f"--algorithm={algorithm}", "--keys=node")
     for name in THREE:

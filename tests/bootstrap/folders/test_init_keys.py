@@ -73,8 +73,9 @@ def test_a_host_makes_a_key_with_only_the_daemons_libraries(tmp_path):
     assert printed == [f"{public_text(read_node_key(tmp_path / 'k').public)}\n".encode()] * 2
 
 
-def test_each_host_gets_its_own_key_and_no_other(init):
-    init("--keys=node")
+@pytest.mark.parametrize("option", ["--keys=node", "--algorithm=signed"])
+def test_each_host_gets_its_own_key_and_no_other(init, option):
+    init(option)
     for name in ("dock", "gate", "roof"):
         key = read_node_key(Path(f"site/keys/nodes/{name}.key"))
         assert listed(name) == [public_text(key.public)]
@@ -131,6 +132,17 @@ def test_the_move_to_node_keys_and_back(init, command):
     assert "--keys both, as a step between" in init("--update", "--keys=cluster", "--graph=ring")
     assert key_settings("dock") == ["cluster.key"]
     assert contents("site/hosts").keys() == start.keys()
+
+
+def test_signed_takes_the_cluster_key_away_for_good(init):
+    init()
+    assert "takes node keys alone" in init(
+        "--update", "--algorithm=signed", "--keys=both", status=2
+    )
+    init("--update", "--algorithm=signed", "--rules=all")
+    assert key_settings("dock") == ["identity.key"]
+    init("--update", "--algorithm=pairwise")
+    assert key_settings("dock") == ["identity.key"]
 
 
 def test_a_host_that_made_its_key_keeps_it_through_updates(init):

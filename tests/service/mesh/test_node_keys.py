@@ -71,6 +71,18 @@ async def test_a_member_cannot_pose_as_another(keyed):
     assert await is_heard(holder(keyed, "a", "a"))
 
 
+@pytest.mark.parametrize(("algorithm", "heard"), [("pairwise", True), ("signed", False)])
+async def test_only_signed_ignores_a_cluster_key_that_was_left(cluster, algorithm, heard):
+    cluster.keys["algorithm"] = algorithm
+    list_keys(cluster)
+    files = {"key_file": key_file(cluster, "b"), "secret_file": cluster.secret("shared", KEY)}
+    await cluster.start("b", calling=False, **files)
+    seal = envelope.Seal([KEY.encode()], "a", "b")
+    headers = {envelope.LINK: seal.link, envelope.SIGNATURE: seal.sign_request(b"?")}
+    await cluster.request("b", "POST", envelope.PATH, data=b"?", headers=headers)
+    assert refusals(cluster.daemons["b"]) == {"malformed" if heard else "signature": 1}
+
+
 async def test_a_member_cannot_answer_for_another(cluster):
     await cluster.start("a", calling=False, key_file=key_file(cluster, "a"))
     # It admits any call, and has its own link with "a" to sign the reply by.
