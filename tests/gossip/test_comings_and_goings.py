@@ -117,10 +117,11 @@ def test_brief_meetings_of_a_host_that_searches_are_no_short_lives(crashes):
 
 @pytest.mark.parametrize("company", [0, 1])
 def test_a_root_that_is_cut_off_proves_nothing_new(company):
-    story = settled_story(complete("abcdefghi") if not company else ring(9), "tree")
+    story = settled_story(complete("abcdefghi") if not company else ring(8), "tree")
     story.run(5)
     root = next(host.member for host in story.hosts.values() if not host.member.proof.roll.parent)
-    side = [root.name, *root.proof.roll.children][: 1 + company]
+    children = root.proof.roll.children
+    side = [root.name, *sorted(children, key=children.get)[:company]]
     story.cut(side, set(story.hosts) - set(side))
     revision = root.revision
     story.run(13)
