@@ -79,6 +79,7 @@ class Decider:
         self.backs_since = now
         self.winner: str | None = None
         self.switch: Switch | None = None
+        self.switches = 0
         self.passed_on: str | None = None
         """The winner that the node may act on."""
         self.count: Count | None = None
@@ -106,9 +107,8 @@ class Decider:
     def unheard(self) -> Count | None:
         archive, plan = self._member.archive, self._plan
         count = archive.firsthand if plan.policy else archive.newest
-        return (
-            count if count and count is not self._heard and count.plan.counts_like(plan) else None
-        )
+        is_new = count and count is not self._heard and count.plan.counts_like(plan)
+        return count if is_new else None
 
     def hear(self, count: Count, now: float) -> None:
         """Where the rule is slow, the caller has had the count judged in a thread."""
@@ -169,6 +169,7 @@ class Decider:
             before = count.plan.election.items.index(self.winner)
             stranded = count.decision.unusable[before] if count.decision else 0
             self.switch = Switch(self.winner, stranded, now)
+            self.switches += 1
             self._margin.switched()
         self.winner, self._passing = winner, (count, now)
 

@@ -136,6 +136,7 @@ class Deciding:
             "may_strand": plan.policy and plan.policy.may_strand,
             "backs": backs and {"item": backs, "age": round(now - decider.backs_since, 3)},
             **dict.fromkeys(("hold", "switch", "margin", "search")),
+            "switches": decider.switches,
             "failed": self._voter.failures(public=True),
             "warnings": self._voter.warnings(),
         }

@@ -164,7 +164,7 @@ class ResultFile(Follower):
                 found = json.loads(path.read_bytes())
                 self._in_force = self._gist(found)
                 encode(found)
-                self._found = found
+                self._found = {name: found[name] for name in NO_RESULT.keys() - {"decision"}}
 
     async def watch(self) -> None:
         """Have the file written again if it has gone."""
@@ -176,11 +176,11 @@ class ResultFile(Follower):
                 self._news.set()
 
     def follow(self, result: Result) -> None:
-        if result and result["winner"] is None:
-            # A search before the first count must not take the last winner from the file's readers.
-            result = result | self._found | {"trying": result["trying"]}
-        elif result:
+        if result.get("ranking"):
             self._found = {}
+        elif result and result["winner"] in (None, self._found.get("winner")):
+            # Until there are ballots, a restart must not take the ranking from the file's readers.
+            result = result | self._found
         super().follow(result)
 
     def _gist(self, result: Result) -> object:

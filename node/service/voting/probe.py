@@ -74,9 +74,7 @@ class Probe:
                 )
             )
         except MeasurementError as error:
-            if isinstance(error, AllFailed):
-                self._voter.all_failed(error.failed)
-            raise Failure("nonsense", f"in its output, {error.discreet}") from None
+            raise Failure("nonsense", f"in its output, {error.discreet}") from error
         except InputError:
             raise Failure("nonsense", "its output is not text") from None
         except OSError as error:
@@ -101,6 +99,8 @@ class Probe:
 
     def _failed(self, began: float, failure: Failure) -> None:
         self._runs.record(began, failure.outcome, str(failure))
+        cause = failure.__cause__
+        self._voter.run_failed(cause.failed if isinstance(cause, AllFailed) else {})
         if not self._expiry:
             self._expiry = asyncio.get_running_loop().call_later(self._grace, self._expire)
             self._log.warning("probe_failed", f"the probe failed: {failure.for_log}")

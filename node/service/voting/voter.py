@@ -130,9 +130,9 @@ class Voter:
         self._update()
         return True
 
-    def all_failed(self, failed: dict[str, str | None]) -> None:
-        """The ballot stands, as after any run that fails, but the reasons are shown."""
-        self._failed = failed
+    def run_failed(self, reasons: dict[str, str | None]) -> None:
+        """The ballot stands. There are reasons if the run failed because every item did."""
+        self._failed, self._doubts = reasons, {}
 
     def expire(self) -> None:
         """The probe's last round no longer stands."""
@@ -160,7 +160,7 @@ class Voter:
         except BaseException:
             self._turn.release()
             raise
-        kept = Kept(None if vote is None else ballot_to_names(vote, self.index.items))
+        kept = Kept(ballot_to_names(vote, self.index.items) if vote else None)
         # A client that hangs up cancels its request. What reaches the disk must still take effect.
         self._change = asyncio.create_task(self._commit(kept, series, accepted))
         self._change.add_done_callback(lambda task: task.cancelled() or task.exception())

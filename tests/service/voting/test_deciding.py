@@ -207,6 +207,7 @@ async def test_events_can_be_kept_to_new_winners(daemons):
         events = [await stream.content.readuntil(b"\n\n") for _ in range(2)]
     assert [json.loads(each.partition(b"data: ")[2])["winner"] for each in events] == ["x", "z"]
     assert (await deciding(cluster))["switch"]["reason"] == '"x" lost the lead'
+    assert (await deciding(cluster))["switches"] == 1
     assert 'on must be "winner"' in (await cluster.get("a", "/events?on=winer")).json["error"]
 
 
@@ -306,3 +307,40 @@ async def test_a_result_file_that_was_deleted_is_written_again(daemons, tmp_path
     await eventually(lambda: cluster.daemons["a"].counters.result_file.last)
     path.unlink()
     await eventually(path.exists)
+
+
+async def test_a_restart_with_no_ballots_yet_leaves_the_result_file_alone(
+    daemons, switch, tmp_path
+):
+    path, cluster = tmp_path / "result", await daemons({"a": "y > z"}, decision={})
+    await cluster.start(result_file=path, data_dir=tmp_path)
+    await eventually(path.exists)
+    await cluster.stop("a")
+    await cluster.start(result_file=path, data_dir=tmp_path, ballot=None, **switch.settings)
+    await eventually(lambda: cluster.daemons["a"].counters.action.winner == "y")
+    assert json.loads(path.read_bytes())["ranking"] == ["y", "z", "x"]
+    assert not cluster.daemons["a"].counters.result_file.last
+
+
+async def test_when_every_item_fails_the_run_does_and_the_reasons_show(daemons, sensor):
+    async def failed():
+        return (await deciding(cluster))["failed"]
+
+    sensor.reads(x="failed: no route", y="-")
+    cluster = await daemons({"a": None}, decision={})
+    await cluster.start(**sensor.settings)
+    assert (await eventually(failed))["x"] == {"reason": "no route", "unusable": False}
+    assert "each one failed" in cluster.daemons["a"].counters.probe.last.error
+    sensor.runs("exit 1")
+    await rounds(cluster, 2)
+    assert not await failed()
+
+
+async def test_measurements_that_leave_no_ballot_do_not_spoil_the_kept_one(daemons, tmp_path):
+    cluster = await daemons({"a": None})
+    await cluster.start(data_dir=tmp_path, smooth=3, best="lowest")
+    for item in "xyz":
+        answer = await cluster.request("a", "PUT", "/ballot", json={"measurements": {item: 1}})
+    assert answer.json["ranking"] is None
+    await cluster.stop("a")
+    await cluster.start(data_dir=tmp_path)
