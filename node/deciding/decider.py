@@ -93,6 +93,7 @@ class Decider:
         self.wake_at = now
         self._heard: Count | None = None
         self._stage = math.inf if self.backs else 0  # of the first count that can include `backs`
+        self._was_cut_off = False  # since it last heard a count
         self._may_return = False  # from a search
         self._passing: tuple[Count, float] | None = None
 
@@ -112,7 +113,7 @@ class Decider:
 
     def hear(self, count: Count, now: float) -> None:
         """Where the rule is slow, the caller has had the count judged in a thread."""
-        self._heard, items = count, count.plan.election.items
+        self._heard, self._was_cut_off, items = count, False, count.plan.election.items
         if decision := count.decision:
             leader = None if decision.leader is None else items[decision.leader]
             backed = None if decision.backed is None else items[decision.backed]
@@ -133,8 +134,12 @@ class Decider:
 
     def step(self, now: float) -> None:
         has_majority = self._member.has_majority
-        if self._plan.policy and not has_majority:
-            self.candidate, self.due = None, math.inf
+        if not has_majority:
+            self._was_cut_off = True
+            if self._plan.policy:
+                self.candidate, self.due = None, math.inf
+        elif self._was_cut_off and self._member.quiet and self.count:
+            self.hear(self.count, now)  # the links came back before it took another count
         if now >= self.due:
             self.backs, self.backs_since, self._stage = self.candidate, now, math.inf
             self.candidate, self.due = None, math.inf

@@ -4,8 +4,9 @@ import pytest
 
 from node.deciding.margin import MEMORY_ROUNDS, Margin
 from node.deciding.scale import Scale
-from node.gossip.plan import ALGORITHMS
+from node.gossip.plan import ALGORITHMS, Timing
 from node.ranking.decision import Policy
+from tests.deciding import fleets
 from tests.deciding.fleets import ROUND, Fleet
 
 NO_TABLE = False
@@ -139,3 +140,22 @@ def test_a_count_from_before_the_backing_does_not_move_it(policy):
     next_one = count(0)
     decider.cast()
     assert [backs_after(under_way), backs_after(next_one)] == ["y", "x"]
+
+
+@pytest.mark.parametrize("habit", [{"hold": 20 * ROUND}, {"search_after": ROUND}])
+def test_an_outage_too_short_for_a_new_count_is_got_over(habit, monkeypatch):
+    monkeypatch.setattr(fleets, "TIMING", Timing(timeout=0.3, dead_after=16.0))
+    fleet = Fleet("ab", {"x": 10, "y": 20}, scale=Scale(), **habit)
+    fleet.rounds(3)
+    fleet.reads("ab", x=20, y=10)
+    fleet.rounds(3)
+    member = fleet.hosts["a"].member
+    count = member.archive.firsthand
+    fleet.cut("a", "b")
+    assert fleet.run(12, until=lambda: not any(h.member.has_majority for h in fleet.hosts.values()))
+    fleet.rounds(1.5)
+    fleet.heal()
+    fleet.rounds(6)
+    assert member.has_majority and member.archive.firsthand is count
+    fleet.rounds(25)
+    assert fleet.is_on("y")
