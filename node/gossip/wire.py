@@ -183,13 +183,17 @@ def to_vector(data: bytes) -> Vector:
 
 
 def typical_exchange_bytes(plan: Plan) -> int:
-    """Request and reply while averaging: an offer, a flow, and half the time a second flow."""
+    """Request and reply while averaging: an offer, a flow, and half the time a second flow.
+
+    Under "signed" they carry one entry instead.
+    """
     largest = 2**NUMBER_BITS - 1
     ids = ("boot", "to_boot", "writer", "salt")
     header = Message(extended=True)
     for name in ids:
         setattr(header, name, largest)
-    return 2 * len(encode(header, plan)) + 20 * plan.width
+    news = plan.entry_bytes if plan.algorithm == "signed" else 20 * plan.width
+    return 2 * len(encode(header, plan)) + news
 
 
 def _checked(values: Any, numbers: int, length: int) -> list[Any]:

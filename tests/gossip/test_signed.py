@@ -130,6 +130,7 @@ def test_with_dead_after_0_the_fleet_waits():
     story.kill("n04")
     story.run(60)
     assert not any(story.report(name)["settled"] for name in story.hosts)
+    assert story.report("n01")["reason"] == "Waiting for n04 to report."
     story.run(1000)
     assert not any(story.report(name)["settled"] for name in story.hosts)
     story.start("n04", story.plan, DOWN)

@@ -13,21 +13,19 @@ import numpy as np
 
 from node.gossip.counting.proof import Context, Misconduct, Proof
 from node.gossip.counting.signed.author import RENEW_AFTER, Author
-from node.gossip.counting.signed.entry import Forged, position_of, says_the_same
+from node.gossip.counting.signed.entry import Forged, position_of, positions, says_the_same
 from node.gossip.counting.signed.feed import Feed
 from node.gossip.counting.signed.spreader import Spreader
 from node.gossip.counting.signed.table import Table, reach
 from node.gossip.counting.signed.tally import Tally
 from node.gossip.events import Event
-from node.gossip.links.link import Cause, Link, State
+from node.gossip.links.link import Cause, Link
 from node.gossip.plan import Vote
 from node.gossip.results.archive import Count
 from node.gossip.results.result import Result
 from node.gossip.results.roster import Roster
-from node.gossip.results.standing import Standing
+from node.gossip.results.standing import Standing, Wait
 from node.gossip.wire import Entries, Message
-
-_IN_TOUCH = (State.CONNECTING, State.UP, State.SHAKY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +50,7 @@ class Signed(Proof):
         self._has_heard = False
         self._replaced = 0  # a bitmap of the entries that the tally has yet to look at
         self._uncounted = True  # the tally has changed since the latest count
+        self._awaited = 0  # a bitmap of those without whom there is no count
         self._shape = self._reached = self._lacking = -1
         self.roster = self.count = None
         self.progress_at = now
@@ -65,6 +64,10 @@ class Signed(Proof):
 
     def tick(self, now: float) -> None:
         self._advance(now)
+
+    def waiting(self, now: float) -> Wait | None:
+        names = tuple(self._plan.members[position] for position in positions(self._awaited))
+        return Wait("report", names, max(0.0, now - self.progress_at)) if names else None
 
     def link_troubled(self, now: float) -> None:
         self._advance(now)
@@ -180,7 +183,8 @@ class Signed(Proof):
         self._replaced = 0
         missing = (1 << len(plan.members)) - 1 ^ self._reached
         drops_none = not self._context.timing.dead_after
-        if now < self._waits_until and (missing if drops_none else self._lacking):
+        self._awaited = (missing if drops_none else self._lacking) if now < self._waits_until else 0
+        if self._awaited:
             self._withdraw(now)
         elif self._uncounted or not self.count or self.count.stage != self._author.stage:
             roster = Roster(missing, self._reached.bit_count(), tally.voters)
@@ -192,7 +196,7 @@ class Signed(Proof):
 
     def _is_cut_off(self) -> bool:
         plan, links = self._plan, self._context.links
-        failing = sum(1 << plan.position[n] for n in links if links[n].state not in _IN_TOUCH)
+        failing = sum(1 << plan.position[n] for n in links if links[n].down)
         if not failing & ~self.table.dropped[self._author.position]:
             return False
         in_touch, _ = reach(plan, self.table.dropped, self._author.position, avoid=failing)
@@ -201,6 +205,7 @@ class Signed(Proof):
     def _withdraw(self, now: float) -> None:
         if self.count is not None:
             self.roster = self.count = None
+            self.progress_at = now
             self._archive.next_stage(now)
             self.revision += 1
 
