@@ -55,6 +55,7 @@ class NeighborStatus:
     round_trip: float | None
     duplicate: bool
     other_members: bool
+    held_out: bool  # by this end, where `cause` is the same at both
 
 
 class Link:
@@ -183,4 +184,5 @@ class Link:
             round_trip=self.round_trip,
             duplicate=self.has_twin(now),
             other_members=self.cause is Cause.OTHER_MEMBERS,
+            held_out=self.dropped and self.hold is not None,
         )
