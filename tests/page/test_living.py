@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.page.chromium import APART_FROM_CONTAINERS
@@ -59,16 +60,35 @@ def test_a_host_that_keeps_restarting_is_named_with_the_reason(tmp_path, visit):
         )
 
 
-def test_the_tree_lists_its_tallies(tmp_path, visit):
-    with Processes(tmp_path, ITEMS, {"a": "ch6", "b": None}, algorithm="tree") as cluster:
+def test_a_faulty_neighbour_is_named_although_it_is_counted(tmp_path, visit):
+    with Processes(tmp_path, ITEMS, {"a": "ch6", "b": "ch6"}, algorithm="signed") as cluster:
+        cluster.start()
+        cluster.settled("a", voters=2)
+        status = cluster.get("a", "/status").json
+        fault = {"state": "dropped", "cause": "faulty", "last_error": "it sent a forgery"}
+        status["neighbors"]["b"] |= fault | {"held_out": True}
+        page = visit(cluster.urls["a"])
+        page.route("**/status", lambda route: route.fulfill(json=status))
+        expect(page.locator("#problems li")).to_have_text(
+            "The link to b is held out as faulty: it sent a forgery"
+        )
+
+
+@pytest.mark.parametrize(("algorithm", "proof"), [("tree", "exact sum"), ("signed", "signed by")])
+def test_exact_counts_are_listed_where_they_differ(tmp_path, visit, algorithm, proof):
+    with Processes(tmp_path, ITEMS, {"a": "ch6", "b": None}, algorithm=algorithm) as cluster:
         cluster.start()
         page = visit(cluster.urls["a"])
         winners = page.locator("#tally-rows bdi")
-        expect(winners.first).to_have_text("ch6")
-        cluster.request("a", "PUT", "/ballot", "ch11")
-        expect(winners.first).to_have_text("ch11")
-        expect(winners.last).to_have_text("ch6")
+        says(page, "Settled")
+        expect(page.locator("#proof-caption")).to_contain_text(proof)
+        expect(page.locator("#tallies")).to_be_hidden()
+        for ballot in ("ch6 > ch1", "ch6 > ch11", "ch11"):
+            cluster.request("a", "PUT", "/ballot", ballot)
+            cluster.settled("a")
+        expect(winners).to_have_text(["ch11", "ch6"])
         expect(page.locator("#plot")).to_be_hidden()
+        assert not re.search("audit|gossip|radius", page.inner_text("main"), re.IGNORECASE)
 
 
 def test_the_probe_and_the_action_show_how_they_fare(tmp_path, visit):

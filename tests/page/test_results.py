@@ -6,13 +6,16 @@ import signal
 import socket
 
 import networkx as nx
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from node.ranking.catalog import RULES
+from node.ranking.election import Election
 from tests.page.chromium import APART_FROM_CONTAINERS
 from tests.page.reading import PHONE, button, holds, overflow, ranks, says
 from tests.support.daemons import Processes
+from tests.support.waiting import wait_until
 
 pytestmark = APART_FROM_CONTAINERS
 
@@ -41,11 +44,44 @@ def test_every_panel_shows_the_settled_result(settled, visit):
     expect(page.locator("#pairs tbody td")).to_have_text(
         ["", "100", "100", "0", "", "50", "0", "50", ""]
     )
-    expect(page.locator("#plot .flag")).to_have_text("proven")
-    expect(page.locator("#error-bound")).to_have_text("0")
+    expect(page.locator("#safety dd")).to_have_text(
+        ["3, from 3 listed nodes", "holds if any 1 vote changes", "one vote might change it"]
+    )
+    expect(page.locator("#decision")).to_be_hidden()
     for kind, node in {"self": "a", "neighbor": "b", "other": "c"}.items():
         expect(page.locator(f"#map .node.{kind}")).to_have_text(node)
     expect(page).to_have_title("Settled · a · rankmesh")
+
+
+@pytest.mark.parametrize("bounds", [[0], [0.5, 0.1, 0]])
+def test_audits_are_plotted_only_if_there_were_several(settled, visit, bounds):
+    history = settled.get("a", "/history").json
+    history["audits"] = [
+        history["audits"][-1] | {"time": at, "error_bound": bound, "settled": bound == 0}
+        for at, bound in enumerate(bounds)
+    ]
+    page = visit(settled.urls["a"])
+    page.route("**/history*", lambda route: route.fulfill(json=history))
+    page.reload()
+    says(page, "Settled")
+    several = len(bounds) > 1
+    expect(page.locator("#plot .audit")).to_have_count(len(bounds) * several)
+    expect(page.locator("#readings")).to_be_visible(visible=several)
+    expect(page.locator("#plot .flag")).to_have_text(["proven"] * several)
+
+
+def test_the_page_knows_which_rules_count_pairs(settled, visit):
+    rules = visit(settled.urls["a"]).evaluate(
+        """async (rules) => {
+            const { describeRule } = await import("./static/rules.js");
+            return rules.filter((rule) => describeRule(rule).pairwise);
+        }""",
+        list(RULES),
+    )
+    elections = {rule: Election(ITEMS, [rule]) for rule in RULES}
+    assert rules == [
+        rule for rule, it in elections.items() if it.head_to_head(np.zeros(it.size)) is not None
+    ]
 
 
 def test_the_switch_shows_each_rule_as_the_node_reports_it(settled, visit):
@@ -143,6 +179,34 @@ def test_a_first_ballot_is_cast_where_no_pairs_are_gossiped(tmp_path, visit):
         says(page, "Settled: 1 of 1 voter")
         ranks(page, ["ch11", "ch1", "ch6"])
         expect(page.locator("#pairs-empty")).to_contain_text("No head-to-head counts")
+
+
+def test_copeland_is_not_asked_for_when_the_ballots_have_gone(tmp_path, visit):
+    with Processes(tmp_path, ITEMS, {"solo": "ch6"}) as cluster:
+        cluster.start()
+        cluster.settled("solo")
+        cluster.request("solo", "DELETE", "/ballot")
+        page = visit(cluster.urls["solo"])
+        says(page, "No ballots")
+        expect(page.locator("#pairs-empty")).to_have_text("There are no ballots to compare.")
+
+
+def test_urls_can_be_told_apart_head_to_head(tmp_path, visit):
+    hosts = [f"a-mirror-with-a-long-name.example.{number}.test" for number in range(40)]
+    items = [f"https://{host}/pub/debian/" for host in hosts]
+    with Processes(tmp_path, items, {"solo": " > ".join(items)}) as cluster:
+        cluster.start()
+        page = visit(cluster.urls["solo"], **PHONE)
+        labels = page.locator("#pairs tbody bdi")
+        expect(labels).to_have_text([f"{host}…" for host in hosts[:25]])
+        expect(page.locator("#pairs thead th")).to_have_text([str(n) for n in range(1, 26)])
+        for width in (320, 1280):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert labels.evaluate_all(
+                "(all) => all.every((it) => it.scrollWidth <= it.clientWidth)"
+            )
+        page.set_viewport_size(PHONE["viewport"])
+        wait_until(lambda: overflow(page) <= 0, "the page to fit")
 
 
 def test_500_nodes_and_23_items_fit_every_screen(tmp_path, visit):

@@ -139,7 +139,7 @@ export class Feed {
     const verdict = JSON.stringify([report.state, report.missing, history.audits.at(-1)?.time]);
     if (this.#verdict !== null && verdict !== this.#verdict) {
       this.#pulse();
-      // A reload that changes only far-off links shows as nothing more than a new audit.
+      // A reload that changes only far-off links shows as nothing more than a new count.
       if (resized || !moving) this.#map({ urgent: resized });
     }
     if (moving || verdict !== this.#verdict) this.#headToHead();

@@ -5,7 +5,7 @@ import { count, duration, whole } from "./words.js";
 
 const TONES = { up: "good", connecting: "busy", failing: "bad", dropped: "bad" };
 /** The causes for which a link is not used although it answers. */
-export const HARMS = { restarting: "held out", stalled: "stalled" };
+export const HARMS = { restarting: "held out", stalled: "stalled", faulty: "held out as faulty" };
 const FEW = 10;
 
 let rows = new Map();

@@ -2,6 +2,7 @@
 
 import { ballotPanel } from "./ballot.js";
 import { showCluster } from "./cluster.js";
+import { showDecision } from "./decision.js";
 import { byId } from "./dom.js";
 import { Feed } from "./feed.js";
 import { showFrame } from "./frame.js";
@@ -17,7 +18,7 @@ const feed = new Feed(new URLSearchParams(location.search).get("rule"), {
   changed() {
     showFrame(feed);
     if (!feed.status) return;
-    showVerdict(feed);
+    showVerdict(feed, showDecision(feed));
     showRuns(feed.status);
     ballot.show(feed.status);
     if (!feed.report) return;

@@ -1,9 +1,12 @@
 // The head-to-head table, in the order of the ranking.
 
 import { byId, html, onChange, setText } from "./dom.js";
+import { distinct } from "./labels.js";
+import { describeRule } from "./rules.js";
 import { fixed, isolate } from "./words.js";
 
 const MOST_ITEMS = 25;
+const LONG_LABEL = 12;
 const EVEN = 1e-7;
 
 const range = byId("pairs-range");
@@ -32,17 +35,24 @@ function cell(row, column, estimate) {
   return element;
 }
 
-const showTable = onChange((names, shares) => {
-  const heading = (name, scope) => html("th", { scope, title: name }, html("bdi", {}, name));
+const showTable = onChange((names, shares, from) => {
+  const labels = distinct(names);
+  // A column has no room for a long name, so it takes the number of its row.
+  const numbered = names.some((name) => name.length > LONG_LABEL);
+  const heading = (name, at, scope) => {
+    const [label, number] = [html("bdi", {}, labels[at]), html("b", {}, `${from + at + 1}`)];
+    const content = !numbered ? label : scope === "col" ? number : html("div", {}, number, label);
+    return html("th", { scope, title: name, "aria-label": name }, content);
+  };
   const upright = names.length <= 8 && names.every((name) => name.length <= 5);
   const row = (name, i) =>
-    html("tr", {}, heading(name, "row"), names.map((other, j) => cell(name, other, shares[i][j])));
+    html("tr", {}, heading(name, i, "row"), names.map((other, j) => cell(name, other, shares[i][j])));
   byId("pairs-scroll").style.setProperty("--column", `${99 / names.length}%`);
   byId("pairs-scroll").replaceChildren(
     html(
       "table",
-      { class: upright ? "" : "turned" },
-      html("thead", {}, html("tr", {}, html("td"), names.map((name) => heading(name, "col")))),
+      { class: numbered ? "numbered" : upright ? "" : "turned" },
+      html("thead", {}, html("tr", {}, html("td"), names.map((name, j) => heading(name, j, "col")))),
       html("tbody", {}, names.map(row)),
     ),
   );
@@ -58,19 +68,20 @@ const showRanges = onChange((total) => {
   range.hidden = total <= MOST_ITEMS;
 });
 
-function absence({ result, pairs }) {
+function absence({ status, report, result, pairs }) {
   if (result.ranking.length === 0) return "Nothing to compare yet.";
   if (!pairs) return "Loading…";
-  if (!pairs.pairs) {
-    return "No head-to-head counts here. A cluster gossips them only for a rule that needs them, such as Copeland.";
+  if (!status.rules.some((rule) => describeRule(rule).pairwise)) {
+    return "No head-to-head counts here. A cluster keeps them only for a rule that needs them, such as Copeland.";
   }
+  if (!pairs.pairs) return report.voters ? "Waiting for the count." : "There are no ballots to compare.";
   // For a moment after a reload, the two answers may be about different items.
   const known = new Set(pairs.items);
   return result.ranking.every((name) => known.has(name)) ? null : "Loading…";
 }
 
 function draw() {
-  const { result, pairs } = shown;
+  const { report, result, pairs } = shown;
   const why = absence(shown);
   byId("pairs-empty").hidden = !why;
   for (const id of ["pairs-caption", "pairs-scroll", "pairs-legend"]) byId(id).hidden = Boolean(why);
@@ -80,7 +91,9 @@ function draw() {
   const from = Number(range.value);
   const names = result.ranking.slice(from, from + MOST_ITEMS);
   const indexes = names.map((name) => pairs.items.indexOf(name));
-  showTable(names, indexes.map((i) => indexes.map((j) => pairs.pairs[i][j])));
+  showTable(names, indexes.map((i) => indexes.map((j) => pairs.pairs[i][j])), from);
+  const estimate = report.exact ? "" : ", as this node estimates it";
+  setText(byId("pairs-caption"), `Percent of voters who prefer the row to the column${estimate}. A tie counts half.`);
 }
 
 range.addEventListener("change", draw);

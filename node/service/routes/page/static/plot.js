@@ -93,7 +93,6 @@ export function drawPlot(run, width, height, summary) {
     label(left - 8, top + 4, "end", "unknown"),
     breaks.map((at) => svg("path", { d: `M${left - 17},${at}l10,-3m-10,7l10,-3`, class: "break" })),
     times.map((time) => label(x(start + time), bottom + 19, "middle", seconds(time))),
-    times.length ? [] : label(firstX, bottom + 19, "middle", "first audit"),
     label((left + right) / 2, height - 3, "middle", across),
     svg("polyline", { points: radius, class: "radius" }),
     // Dotted, and a step: nothing was measured before the first audit.

@@ -1,12 +1,19 @@
-// The "How sure" panel: the error bound against the stability radius, now and audit by audit.
+// The "How sure" panel: what the proof rests on, and how safe the result is. Where gossip took
+// several audits, it plots the error bound against the stability radius.
 
 import { byId, html, onChange, onResize, setText } from "./dom.js";
 import { drawPlot } from "./plot.js";
 import { describeRule } from "./rules.js";
+import { showSafety } from "./safety.js";
 import { showTallies } from "./tallies.js";
 import { clock, count, figure } from "./words.js";
 
 const LULL = 2;
+/** The algorithms whose counts are exact, and so have no error to bound. */
+const EXACT = {
+  tree: "The ballots are added up a tree, so every result is an exact sum.",
+  signed: "This node holds each ballot, signed by its owner, and counts them itself.",
+};
 
 const picker = byId("run");
 /** When the run that the reader picked began; null follows the latest. */
@@ -29,22 +36,23 @@ function splitRuns(audits) {
   return runs;
 }
 
-function caption(report, latestRun) {
+function caption(algorithm, report, latestRun) {
   const { rule, state, settled, error_bound: bound, stability_radius: radius } = report;
   if (describeRule(rule).unprovable) {
     return "This rule is estimated without a proof, so there is no error bound to compare.";
   }
   if (state === "no_ballots") return "With no ballots there is nothing to prove.";
   if (state === "no_majority") {
-    return "These figures cover only the nodes in reach, too few to speak for the cluster.";
+    return "The nodes in reach are too few to prove anything for the cluster.";
   }
-  if (bound === null && latestRun) {
+  if (algorithm in EXACT) return EXACT[algorithm];
+  if (bound === null && latestRun?.length > 1) {
     return "A new count has begun. The plot is from the one before.";
   }
   if (!settled) return "The ranking is proven once the error bound falls under the radius.";
   if (bound < radius) {
     return latestRun?.length === 1
-      ? "The first audit already put the error bound under the radius, so the order is certain."
+      ? "One audit, a check of every node’s average, was enough to prove the order."
       : "The error bound fell under the radius: what error is left cannot change the order.";
   }
   return radius === 0
@@ -80,29 +88,27 @@ function draw() {
   // Each read places the node's start a little differently, which would make the labels flicker.
   const booted = history.readAt - 1000 * history.now;
   if (Math.abs(booted - bootedAt) > 2000) bootedAt = booted;
-  if (status.algorithm === "tree") {
-    for (const id of ["run", "plot", "readings"]) byId(id).hidden = true;
-    return showTallies(history, bootedAt);
-  }
-  byId("tallies").hidden = true;
-  const provable = !describeRule(report.rule).unprovable && report.state !== "no_ballots";
-  byId("readings").hidden = !provable;
+  showSafety(shown);
+  const bounded =
+    !(status.algorithm in EXACT) && !describeRule(report.rule).unprovable && report.state !== "no_ballots";
   setText(byId("error-bound"), report.error_bound === null ? "unknown" : figure(report.error_bound));
   setText(byId("stability-radius"), figure(report.stability_radius));
 
-  const runs = provable ? splitRuns(history.audits) : [];
-  setText(byId("proof-caption"), caption(report, runs.at(-1)));
-  const starts = runs.map((run) => run[0].time);
+  const runs = bounded ? splitRuns(history.audits) : [];
+  setText(byId("proof-caption"), caption(status.algorithm, report, runs.at(-1)));
+  // One audit would be a lone dot, so only the latest run may be that short, and it is not drawn.
+  const choices = runs.filter((run) => run.length > 1 || run === runs.at(-1));
+  const starts = choices.map((run) => run[0].time);
   if (!starts.slice(0, -1).includes(picked)) picked = null;
   showPicker(starts, picked, bootedAt);
 
-  const run = runs.at(starts.indexOf(picked));
+  const run = choices.at(starts.indexOf(picked));
   const plot = byId("plot");
-  plot.hidden = !run;
+  plot.hidden = !(run?.length > 1);
+  byId("readings").hidden = !bounded || (plot.hidden && report.settled);
   plot.classList.toggle("outdated", report.error_bound === null && picked === null);
-  byId("plot-empty").hidden = Boolean(run);
-  setText(byId("plot-empty"), provable ? "No audit has finished yet." : "Nothing to plot.");
-  if (run) showPlot(run, plot.clientWidth, plot.clientHeight);
+  showTallies(plot.hidden ? history.audits : [], bootedAt);
+  if (!plot.hidden) showPlot(run, plot.clientWidth, plot.clientHeight);
 }
 
 picker.addEventListener("change", () => {

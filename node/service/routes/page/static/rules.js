@@ -24,6 +24,7 @@ const RULES = new Map(
     },
     copeland: {
       title: "Copeland",
+      pairwise: true,
       score: "Wins − losses",
       meaning: "The score is head-to-head contests won, minus those lost. Higher is better.",
       digits: 0,
@@ -32,6 +33,7 @@ const RULES = new Map(
     },
     maximin: {
       title: "Maximin",
+      pairwise: true,
       score: "Worst contest",
       meaning:
         "The score is an item’s share of the votes in its worst head-to-head contest. " +
@@ -77,6 +79,7 @@ const RULES = new Map(
     "local-kemeny": {
       ...position,
       title: "Local Kemeny",
+      pairwise: true,
       meaning:
         "An order in which no majority wants two adjacent items swapped. The score is just " +
         "the position.",
@@ -84,12 +87,14 @@ const RULES = new Map(
     kemeny: {
       ...position,
       title: "Kemeny",
+      pairwise: true,
       meaning:
         "The order that disagrees with the ballots on the fewest pairs. The score is just " +
         "the position.",
     },
     schulze: {
       title: "Schulze",
+      pairwise: true,
       score: "Items beaten",
       meaning:
         "The score is how many items it beats, directly or through a chain of head-to-head " +

@@ -1,9 +1,7 @@
 // How the node's probe, action and result file last fared. No measurement ever reaches the page.
 
 import { byId, html, onChange } from "./dom.js";
-import { count, duration, isolate } from "./words.js";
-
-const ago = ({ age }) => `${duration(Math.max(1, Math.round(age)))} ago`;
+import { ago, count, duration, isolate } from "./words.js";
 
 const KINDS = {
   probe: {
@@ -16,7 +14,7 @@ const KINDS = {
   },
   action: {
     title: "Action",
-    worked: ({ last, winner }) => `Ran ${ago(last)}, for ${isolate(winner)}.`,
+    worked: ({ last, winner }) => `Ran ${ago(last)}${winner ? `, for ${isolate(winner)}` : ""}.`,
     aside: ({ pending }) => (pending === null ? "" : `Due for ${isolate(pending)}.`),
   },
   result_file: {
@@ -37,7 +35,7 @@ function describe({ worked }, runs) {
 const showRows = onChange((rows) => {
   const row = ([title, tone, text]) =>
     html("div", { "data-tone": tone }, html("dt", {}, title), html("dd", {}, text));
-  byId("host").hidden = rows.length === 0;
+  byId("runs").hidden = rows.length === 0;
   byId("runs").replaceChildren(...rows.map(row));
 });
 

@@ -1,9 +1,11 @@
-// The "How sure" panel under the tree algorithm, whose tallies are exact and have no error to plot.
+// The latest results in which something changed, for when there is no gossip to plot.
 
-import { byId, html, onChange, setText } from "./dom.js";
+import { byId, html, onChange } from "./dom.js";
 import { clock, count, whole } from "./words.js";
 
-const MOST_ROWS = 6;
+const MOST_ROWS = 5;
+
+const gist = ({ winner, voters, winner_robust_to: safe }) => JSON.stringify([winner, voters, safe]);
 
 const showRows = onChange((tallies, bootedAt) => {
   const row = ({ time, winner, voters, winner_robust_to: safe }, at) => {
@@ -20,15 +22,11 @@ const showRows = onChange((tallies, bootedAt) => {
   byId("tally-rows").replaceChildren(...tallies.map(row).slice(-MOST_ROWS).reverse());
 });
 
-export function showTallies(history, bootedAt) {
-  const tallies = history.audits.filter(({ settled }) => settled).slice(-MOST_ROWS - 1);
-  setText(
-    byId("proof-caption"),
-    "Each tally is an exact sum. These are the latest, with how many changed votes first place " +
-      "is safe from.",
-  );
-  byId("tallies").hidden = tallies.length === 0;
-  byId("plot-empty").hidden = tallies.length > 0;
-  setText(byId("plot-empty"), "No tally has been proven yet.");
-  showRows(tallies, bootedAt);
+export function showTallies(counts, bootedAt) {
+  const changes = counts
+    .filter(({ settled }) => settled)
+    .filter((tally, at, all) => at === 0 || gist(tally) !== gist(all[at - 1]));
+  // One row would only repeat the figures above it.
+  byId("tallies").hidden = changes.length < 2;
+  showRows(changes.slice(-MOST_ROWS - 1), bootedAt);
 }

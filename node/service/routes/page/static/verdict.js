@@ -1,5 +1,6 @@
 // The verdict in plain words, and what is wrong when something is.
 
+import { acts } from "./decision.js";
 import { byId, html, onChange, setText } from "./dom.js";
 import { isProven } from "./feed.js";
 import { HARMS } from "./links.js";
@@ -135,9 +136,9 @@ const showHeadline = onChange((brief, detail) =>
   byId("headline").replaceChildren(html("strong", {}, brief), detail ? `: ${detail}` : ""),
 );
 
-function showWinner(report) {
+function showWinner(report, announced) {
   const first = report?.tiers[0];
-  byId("winner").hidden = !first;
+  byId("winner").hidden = !first || (first.length === 1 && first[0] === announced);
   if (!first) return;
   const final = isProven(report) || report.state === "converged";
   const label = !final ? "Ahead for now" : first.length > 1 ? "Tied for first" : "First";
@@ -145,7 +146,8 @@ function showWinner(report) {
   setText(byId("winner-name"), list(first, 3));
 }
 
-export function showVerdict(feed) {
+/** `trouble` is the decision's, which matters more in a tab's title than the count's state. */
+export function showVerdict(feed, trouble) {
   const { status, report, result, outage } = feed;
   const verdict = describe(feed);
   // A verdict that can no longer be checked must not look current.
@@ -156,6 +158,6 @@ export function showVerdict(feed) {
   showHeadline(stale ? `Last heard · ${verdict.brief}` : verdict.brief, verdict.detail);
   setText(byId("explanation"), verdict.explanation);
   showProblems(problems(feed));
-  showWinner(result);
-  document.title = `${outage ? "Not answering" : verdict.brief} · ${isolate(status.id)} · rankmesh`;
+  showWinner(result, acts(status) ? status.deciding.winner : null);
+  document.title = `${outage ? "Not answering" : (trouble ?? verdict.brief)} · ${isolate(status.id)} · rankmesh`;
 }

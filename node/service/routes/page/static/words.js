@@ -25,6 +25,8 @@ export function duration(seconds) {
   return `${Math.round(seconds / 86400)} days`;
 }
 
+export const ago = ({ age }) => `${duration(Math.max(1, Math.round(age)))} ago`;
+
 export const clock = (milliseconds) => new Date(milliseconds).toLocaleTimeString();
 
 /** Keeps a right-to-left name from reordering the sentence around it. */
