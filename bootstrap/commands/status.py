@@ -1,4 +1,4 @@
-"""`rankmesh status`: the nodes, their verdicts, and whether they agree."""
+"""`rankmesh status`: the nodes, their verdicts, whether they agree, and what they act on."""
 
 from __future__ import annotations
 
@@ -15,35 +15,23 @@ from typing import TYPE_CHECKING
 
 from bootstrap.commands import Subparsers
 from bootstrap.commands.options import add_ca_file, seconds, served_rule
-from bootstrap.terminal import (
-    STALE_SECONDS,
-    note,
-    plain_table,
-    result_lines,
-    rich_table,
-    short_ranking,
-    shown_result,
-)
+from bootstrap.terminal import STALE_SECONDS, note, some_of
 from node.errors import InputError
-from node.ranking.names import printable
 
 if TYPE_CHECKING:
-    from rich.console import RenderableType
-
-    from bootstrap.remote.statuses import Sighting, Survey
+    from bootstrap.remote.overview import Overview
 
 EXAMPLES = """\
 examples:
-  rankmesh status http://127.0.0.1:7420     any node; it names the others
-  rankmesh status my-cluster --watch        a folder from `rankmesh init`, kept up to date
-  rankmesh status my-cluster --wait         give nodes that are starting a minute
+  rankmesh status http://127.0.0.1:7420       any node; it names the others
+  rankmesh status my-cluster --watch          a folder from `rankmesh init`, kept up to date
+  rankmesh status my-cluster --wait           give nodes that are starting a minute
+  rankmesh status my-cluster --measurements   what each host measured, and why an item failed
 
 The exit status is 0 if every node answers, has settled and agrees, and 1 if not. With --wait or
 --stale-after, a node that is counting newer votes passes too, if it has a recent proven result.
 """
 
-HEADERS = ("Node", "State", "Voters", "Links up", "Notes")
-_MOST_ROWS = 30
 _WATCH_SECONDS = 1.0
 
 
@@ -85,12 +73,27 @@ def register(subparsers: Subparsers) -> None:
         metavar="SECONDS",
         help=f"let a node be counting newer votes for this long (with --wait: {STALE_SECONDS:g})",
     )
+    parser.add_argument(
+        "--measurements", action="store_true", help="show what each host measured for each item"
+    )
+    parser.add_argument(
+        "--token-file",
+        type=Path,
+        metavar="FILE",
+        help="for --measurements (default: each host's token in DIR, or $RANKMESH_TOKEN_FILE)",
+    )
+    # Scripts may have this abbreviation, which --token-file would make ambiguous.
+    parser.add_argument(
+        "--t", dest="timeout", type=seconds, default=argparse.SUPPRESS, help=argparse.SUPPRESS
+    )
     add_ca_file(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     import asyncio
 
+    if arguments.token_file and not arguments.measurements:
+        raise InputError("only --measurements needs --token-file; add that, or leave this out")
     try:
         return asyncio.run(_report(arguments))
     except KeyboardInterrupt:
@@ -102,12 +105,18 @@ def run(arguments: argparse.Namespace) -> int:
 async def _report(arguments: argparse.Namespace) -> int:
     deadline = time.monotonic() + arguments.wait
     with _display(arguments.json, arguments.watch) as show:
-        async with aclosing(_surveys(arguments, deadline)) as surveys:
-            async for survey in surveys:
+        async with aclosing(_overviews(arguments, deadline)) as overviews:
+            async for overview in overviews:
+                survey = overview.survey
                 if survey.healthy or time.monotonic() >= deadline:
-                    show(survey)
+                    show(overview)
                     if not arguments.watch:
                         break
+    if overview.readings and overview.readings.refused:
+        raise InputError(
+            f"cannot read the measurements of {some_of(overview.readings.refused)}. Give the"
+            " cluster's folder, or --token-file, which is keys/token there."
+        )
     if survey.healthy and not survey.passes and not arguments.json:
         note("Not every node has settled. To let a busy cluster pass, give --wait.")
     return 0 if survey.passes else 1
@@ -130,10 +139,14 @@ def _topology_file(target: str) -> Path | None:
     return None
 
 
-async def _surveys(arguments: argparse.Namespace, deadline: float) -> AsyncGenerator[Survey, None]:
+async def _overviews(
+    arguments: argparse.Namespace, deadline: float
+) -> AsyncGenerator[Overview, None]:
     import asyncio
 
     from bootstrap.remote.client import Client, NodeError, node_url
+    from bootstrap.remote.measurements import Tokens, read_all
+    from bootstrap.remote.overview import Overview
     from bootstrap.remote.statuses import Directory, discover, take_survey
 
     file = _topology_file(arguments.target)
@@ -142,6 +155,7 @@ async def _surveys(arguments: argparse.Namespace, deadline: float) -> AsyncGener
         # The second is where a host's own folder keeps it.
         beside = (file.parent / "tls" / "ca.pem", file.parent / "ca.pem")
         ca_file = next(filter(Path.exists, beside), None)
+    tokens = Tokens(arguments.token_file, file and file.parent)
     async with Client(ca_file, timeout=arguments.timeout) as client:
         directory = None
         if file:
@@ -166,75 +180,32 @@ async def _surveys(arguments: argparse.Namespace, deadline: float) -> AsyncGener
                 survey = await take_survey(
                     client, replace(directory, rules=chosen), arguments.stale_after or STALE_SECONDS
                 )
-                yield replace(survey, may_be_busy=bool(arguments.wait or arguments.stale_after))
+                survey = replace(survey, may_be_busy=bool(arguments.wait or arguments.stale_after))
+                wanted = arguments.measurements
+                yield Overview(
+                    survey, await read_all(client, survey.nodes, tokens) if wanted else None
+                )
             # A large cluster is left alone for at least as long as it took to ask.
             await asyncio.sleep(max(_WATCH_SECONDS, time.monotonic() - started))
 
 
-def _row(node: Sighting, survey: Survey) -> tuple[str, ...]:
-    if node.error:
-        return node.id, node.state, "-", "-", f"{node.url}: {node.error}"
-    links = [link["state"] for link in node.links.values()]
-    notes = node.link_troubles()
-    if len(notes) > 2:
-        notes[1:] = [f"{len(notes) - 1} more links in trouble"]
-    notes += node.failures()
-    if not node.status["has_ballot"]:
-        notes.append("relay, no ballot")
-    if rule := survey.dissenters.get(node.id):
-        notes.append(f"its {rule}: {short_ranking(node.tiers(rule))}")
-    voters = shown_result(node.rankings[survey.rules[0]])["voters"]
-    state = "counting" if node.is_counting else node.state.replace("_", " ")
-    return node.id, state, str(voters), f"{links.count('up')}/{len(links)}", "; ".join(notes)
-
-
-def _conclusion(survey: Survey) -> list[str]:
-    lines = []
-    for rule, node in survey.common.items():
-        lines += result_lines(node.rankings[rule], node.stale_after)
-    return [*lines, printable(survey.summary())]
-
-
-def _style(node: Sighting) -> str:
-    return "red" if node.error else "" if node.has_result else "yellow"
-
-
-def _screen(survey: Survey, most_rows: int) -> RenderableType:
-    from rich.console import Group
-    from rich.text import Text
-
-    styles = {node.id: _style(node) for node in survey.nodes}
-    rows = [_row(node, survey) for node in survey.nodes]
-    more = []
-    if len(rows) > most_rows:
-        rows.sort(key=lambda row: (styles[row[0]] != "red", not styles[row[0]], not row[-1]))
-        hint = f"and {len(rows) - most_rows:,} more nodes; a pipe or --json lists them all"
-        rows, more = rows[:most_rows], [Text(hint, style="dim")]
-    columns = len(HEADERS) - (not any(row[-1] for row in rows))
-    cells = [row[:columns] for row in rows]
-    table = rich_table(HEADERS[:columns], cells, [styles[row[0]] for row in rows])
-    *lines, summary = _conclusion(survey)
-    colour = "green" if survey.healthy else "yellow"
-    return Group(table, *more, *map(Text, lines), Text(summary, style=f"bold {colour}"))
-
-
 @contextmanager
-def _display(as_json: bool, watch: bool) -> Iterator[Callable[[Survey], None]]:
-    """Yield a function that shows a survey: redrawn on a terminal, appended to a pipe."""
+def _display(as_json: bool, watch: bool) -> Iterator[Callable[[Overview], None]]:
+    """Yield a function that shows an overview: redrawn on a terminal, appended to a pipe."""
     if sys.stdout.isatty() and not as_json:
         from rich.console import Console
         from rich.live import Live
 
         console = Console()
         if not watch:
-            yield lambda survey: console.print(_screen(survey, _MOST_ROWS))
+            yield lambda overview: console.print(overview.screen(console.width))
             return
         with Live(console=console, auto_refresh=False) as live:
 
-            def redraw(survey: Survey) -> None:
+            def redraw(overview: Overview) -> None:
                 # Notes can wrap, so take rows away until the conclusion is on the screen.
-                for rows in range(min(len(survey.nodes), console.height), 0, -1):
-                    screen = _screen(survey, rows)
+                for rows in range(min(overview.rows, console.height), 0, -1):
+                    screen = overview.screen(console.width, rows)
                     if len(console.render_lines(screen)) < console.height:
                         break
                 live.update(screen, refresh=True)
@@ -243,13 +214,11 @@ def _display(as_json: bool, watch: bool) -> Iterator[Callable[[Survey], None]]:
         return
     last = None
 
-    def append(survey: Survey) -> None:
+    def append(overview: Overview) -> None:
         nonlocal last
-        rows = [_row(node, survey) for node in survey.nodes]
-        text = "\n".join([plain_table(HEADERS, rows), *_conclusion(survey)])
-        if text != last:
+        if (gist := overview.text(timeless=True)) != last:
             gap = "" if last is None else "\n"
-            print(json.dumps(survey.as_json()) if as_json else gap + text, flush=True)
-        last = text
+            print(json.dumps(overview.as_json()) if as_json else gap + overview.text(), flush=True)
+        last = gist
 
     yield append

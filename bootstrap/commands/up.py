@@ -114,10 +114,11 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         with _signals_interrupt(), _cluster(arguments) as cluster:
             shown = _first_result(cluster, arguments)
+            explained = asyncio.run(session.explain(cluster, arguments.json))
             if not arguments.until_settled:
                 serving = True
                 session.suggest(cluster)
-                asyncio.run(session.watch(cluster, shown, arguments.json))
+                asyncio.run(session.watch(cluster, shown, explained, arguments.json))
     except KeyboardInterrupt:
         note("Stopped every node.")
         # Ctrl-C is how a serving cluster is meant to end. Before that, a script got no result.

@@ -6,10 +6,11 @@ from bootstrap.remote.client import FINISHED, Client, Json, NodeError
 from bootstrap.terminal import shown_result
 
 
-def _result(report: Json) -> tuple[object, ...]:
+def _result(report: Json, with_winner: bool) -> tuple[object, ...]:
     result = shown_result(report)
     # Scores are left out, since unproven ones move with every audit.
-    return result["tiers"], result["voters"], result["missing"]
+    winner = with_winner and report.get("decision") and report["winner"]
+    return result["tiers"], result["voters"], result["missing"], winner
 
 
 class Follower:
@@ -18,11 +19,14 @@ class Follower:
     def __init__(
         self, urls: Sequence[str], rules: Sequence[str], shown: Mapping[str, Json], wait: float = 0
     ) -> None:
-        """With `wait`, news is always a finished report, and never one's `last_settled`."""
+        """With `wait`, news is always a finished report, and never one's `last_settled`.
+
+        It then includes a new winner, which can come a count later than the ranking.
+        """
         self._wait = wait
         self._urls = urls
         self._asking = 0
-        self._shown = {rule: _result(shown[rule]) if shown else None for rule in rules}
+        self._shown = {rule: _result(shown[rule], bool(wait)) if shown else None for rule in rules}
 
     async def news(self, client: Client) -> list[Json]:
         """The reports whose proven result differs from the last one of their rule."""
@@ -33,8 +37,8 @@ class Follower:
                 proven = report["state"] in FINISHED or (
                     report.get("last_settled") and not self._wait
                 )
-                if proven and _result(report) != shown:
-                    self._shown[rule] = _result(report)
+                if proven and (result := _result(report, bool(self._wait))) != shown:
+                    self._shown[rule] = result
                     news.append(report)
         except NodeError:
             self._asking = (self._asking + 1) % len(self._urls)

@@ -10,6 +10,7 @@ from bootstrap.launch.cluster import LocalCluster
 from bootstrap.launch.following import Follower
 from bootstrap.launch.settling import find_rift
 from bootstrap.remote.client import Client, Json
+from bootstrap.remote.decisions import ask_decisions
 from bootstrap.terminal import (
     CommandError,
     note,
@@ -24,6 +25,7 @@ from node.ranking.names import printable
 
 _WATCH_SECONDS = 1.0
 _JSON_WAIT_SECONDS = 60.0
+_REST_FACTOR = 10
 
 
 def start(cluster: LocalCluster) -> None:
@@ -91,6 +93,25 @@ def settle(
     return first
 
 
+def _acts(cluster: LocalCluster) -> bool:
+    return bool(cluster.automation or cluster.topology.plan.policy)
+
+
+def _tell(lines: list[str], as_json: bool) -> None:
+    print(*lines, sep="\n", file=sys.stderr if as_json else sys.stdout, flush=True)
+
+
+async def explain(cluster: LocalCluster, as_json: bool) -> list[str]:
+    """Print the winner and why, on a fleet that acts. Returns the gist, for `watch`."""
+    if not _acts(cluster):
+        return []
+    async with Client(cluster.ca_file) as client:
+        decisions = await ask_decisions(client, cluster.urls)
+    if lines := decisions.lines():
+        _tell(["", *lines], as_json)
+    return decisions.lines(timeless=True)
+
+
 def suggest(cluster: LocalCluster) -> None:
     url = next(iter(cluster.urls.values()))
     items = cluster.topology.plan.election.items
@@ -104,6 +125,8 @@ def suggest(cluster: LocalCluster) -> None:
         ["rankmesh", "status", url, *trust],
         ["rankmesh", "vote", url, ballot, "--wait", *trust, *token],
     ]
+    if "probe" in cluster.automation:
+        commands.insert(2, ["rankmesh", "status", url, "--measurements", *trust, *token])
     note(f"\nOpen {url}/ in a browser, or try in another terminal:")
     for command in commands:
         note(f"  {printable(shlex.join(command))}")
@@ -111,8 +134,13 @@ def suggest(cluster: LocalCluster) -> None:
     note("New results appear below. Ctrl-C stops the cluster.")
 
 
-async def watch(cluster: LocalCluster, shown: dict[str, Json], as_json: bool) -> None:
-    """Report each new result, and each process that ends. Surviving that is the others' job."""
+async def watch(
+    cluster: LocalCluster, shown: dict[str, Json], explained: list[str], as_json: bool
+) -> None:
+    """Report each new result and decision, and each process that ends.
+
+    Surviving that is the others' job.
+    """
     urls = list(cluster.urls.values())
     if as_json:
         follower = Follower(urls, cluster.rules[:1], shown, _JSON_WAIT_SECONDS)
@@ -126,14 +154,29 @@ async def watch(cluster: LocalCluster, shown: dict[str, Json], as_json: bool) ->
                 lines = [json.dumps(report)] if as_json else result_lines(report)
                 print(*lines, sep="\n", flush=True)
 
+    async def tell_decisions(told: list[str]) -> None:
+        took = 0.0
+        while True:
+            # This asks every node, so a large cluster is asked seldom.
+            await asyncio.sleep(max(_WATCH_SECONDS, _REST_FACTOR * took))
+            started = time.monotonic()
+            decisions = await ask_decisions(client, cluster.urls)
+            took = time.monotonic() - started
+            if (gist := decisions.lines(timeless=True)) and gist != told:
+                told = gist
+                _tell(decisions.lines(), as_json)
+
     async with Client(cluster.ca_file) as client:
-        news = asyncio.create_task(tell_news())
+        tasks = [asyncio.create_task(tell_news())]
+        if _acts(cluster):
+            tasks.append(asyncio.create_task(tell_decisions(explained)))
         try:
             while cluster.children.running:
-                if (await asyncio.wait([news], timeout=_WATCH_SECONDS))[0]:
-                    news.result()
+                for task in (await asyncio.wait(tasks, timeout=_WATCH_SECONDS))[0]:
+                    task.result()
                 for child in cluster.children.take_dead():
                     note(f"Warning: {child.obituary()}")
         finally:
-            news.cancel()
+            for task in tasks:
+                task.cancel()
     raise CommandError("no node is left running")

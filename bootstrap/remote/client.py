@@ -22,6 +22,8 @@ Json = dict[str, Any]
 
 # Whoever waits for a rule waits for one of these: footrule-admm never says "settled".
 FINISHED = ("settled", "converged")
+# Enough that silent hosts time out together, and well under the usual limit on open files.
+AT_ONCE = 128
 
 # What the commands rely on in each answer. Anything without it is some other server.
 _FIELDS = {
@@ -152,8 +154,10 @@ class Client:
         query: Mapping[str, str] | None = None,
         body: bytes | None = None,
         patience: float = 0.0,
+        token: str | None = None,
     ) -> Json:
-        status, content = await self._request(method, url, route, query, body, patience)
+        """A `token` is for this call, in place of the client's."""
+        status, content = await self._request(method, url, route, query, body, patience, token)
         try:
             answer = json.loads(content)
         except ValueError:
@@ -173,15 +177,16 @@ class Client:
         query: Mapping[str, str] | None = None,
         body: bytes | None = None,
         patience: float = 0.0,
+        token: str | None = None,
     ) -> tuple[int, bytes]:
-        needs_token = self._token and route == "/ballot"
+        token = (token or self._token) if route == "/ballot" else None
         try:
             async with self._session.request(
                 method,
                 url + route,
                 params=query,
                 data=body,
-                headers={"Authorization": f"Bearer {self._token}"} if needs_token else None,
+                headers={"Authorization": f"Bearer {token}"} if token else None,
                 allow_redirects=False,
                 timeout=aiohttp.ClientTimeout(total=self._timeout + patience),
             ) as response:

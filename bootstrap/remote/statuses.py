@@ -6,13 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from bootstrap.remote.client import FINISHED, Client, Json, NodeError
+from bootstrap.remote.client import AT_ONCE, FINISHED, Client, Json, NodeError
+from bootstrap.remote.decisions import Choice, Decisions, choice_of, has_table
 from bootstrap.terminal import STALE_SECONDS, is_counting, plural, shown_result, some_of
 
-# Enough that silent hosts time out together, and well under the usual limit on open files.
-_AT_ONCE = 128
 _SECOND_LOOK_SECONDS = 1.0
-_CAUSES = {"restarting": "keeps restarting", "stalled": "its link is stalled"}
+_CAUSES = {"restarting": "keeps restarting", "stalled": "its link is stalled", "faulty": "faulty"}
 # A wait that is shorter than this is part of any count.
 _LONG_WAIT_SECONDS = 2.0
 _CHORES = {"probe": "probe", "action": "action", "result_file": "result file"}
@@ -55,6 +54,10 @@ class Sighting:
     def links(self) -> dict[str, Json]:
         return dict(self.status.get("neighbors", {}))
 
+    @cached_property
+    def choice(self) -> Choice:
+        return choice_of(self.status, self.rankings)
+
     def awaited(self, what: str) -> list[str]:
         """The neighbours from which it has long awaited a "report", or the "result"."""
         wait = self.status.get("waiting")
@@ -73,7 +76,7 @@ class Sighting:
                 troubles.append(f"two processes claim the id {name}")
             elif link["other_members"]:
                 troubles.append(f"{name} has another list of nodes")
-            elif link.get("cause") == "restarting":
+            elif link.get("cause") in ("restarting", "faulty"):
                 troubles.append(f"link to {name} is held out{error}")
             elif link.get("cause") == "stalled":
                 troubles.append(f"link to {name} is stalled{error}")
@@ -100,6 +103,8 @@ class Survey:
     nodes: tuple[Sighting, ...]
     # The results moved between two looks, so nodes that differ are merely a count apart.
     changing: bool = False
+    # The same for the winners.
+    switching: bool = False
     # Nodes whose URLs work only inside the cluster's own network.
     not_asked: tuple[str, ...] = ()
     # Whether a healthy cluster passes while it counts newer votes.
@@ -161,6 +166,37 @@ class Survey:
                     found.setdefault(node.id, rule)
         return found
 
+    @cached_property
+    def decisions(self) -> Decisions:
+        statuses = {node.id: node.status for node in self.reached}
+        return Decisions(statuses, {node.id: node.choice for node in self.reached})
+
+    @cached_property
+    def other_rule(self) -> list[str]:
+        """Nodes that go by another rule than most, and so may act on another winner."""
+        return [node.id for node in self.reached if node.choice.rule != self.decisions.common.rule]
+
+    @cached_property
+    def other_winner(self) -> list[str]:
+        """Under [decision], no ranking shows this, and newer votes are no excuse for it."""
+        return [
+            node.id
+            for node in (() if self.switching else self.reached)
+            if has_table(node.status) and node.choice.winner != self.decisions.common.winner
+        ]
+
+    @property
+    def differ(self) -> bool:
+        return bool(self.dissenters or self.other_rule or self.other_winner)
+
+    @property
+    def faulty(self) -> list[str]:
+        """Nodes that a neighbour holds out for what they sent."""
+        links = (each for node in self.reached for each in node.links.items())
+        return sorted(
+            {name for name, it in links if it.get("held_out") and it["cause"] == "faulty"}
+        )
+
     @property
     def missing(self) -> list[str]:
         """The nodes that the result leaves out."""
@@ -172,11 +208,11 @@ class Survey:
         # Of nodes that were not asked, the links to them are the only news.
         if self.not_asked and self.nodes[0].link_troubles():
             return False
-        return not (self.unreachable or self.unsettled or self.dissenters or self.missing)
+        return not (self.unreachable or self.unsettled or self.differ or self.missing)
 
     @property
     def busy(self) -> bool:
-        return bool(self.counting) or self.changing
+        return bool(self.counting) or self.changing or self.switching
 
     @property
     def passes(self) -> bool:
@@ -190,6 +226,9 @@ class Survey:
         if culprits := self.culprits:
             verb = "is held up by" if not self.not_asked else "waits for"
             sentences.append(f"The count {verb} {some_of(culprits)}.")
+        if self.faulty:
+            sentences.append(f"Held out as faulty: {some_of(self.faulty)}.")
+        sentences += self.decisions.alarms()
         if failing := [node.id for node in self.nodes if node.failures()]:
             sentences.append(f"A probe, action or result file fails on: {some_of(failing)}.")
         if self.not_asked:
@@ -218,10 +257,12 @@ class Survey:
             "Left out": self._left_out(),
             "Not settled": self.unsettled,
             "Ranking differs from most": list(self.dissenters),
+            "First rule differs from most": self.other_rule,
+            "Winner differs from most": self.other_winner,
         }.items():
             if names:
                 sentences.append(f"{label}: {some_of(names)}.")
-        if reached > 1 and not (self.unsettled or self.dissenters):
+        if reached > 1 and not (self.unsettled or self.differ):
             state = "are counting newer votes" if self.busy else "have settled and agree"
             sentences.append(f"The rest {state}.")
         return sentences
@@ -233,7 +274,7 @@ class Survey:
             name: _CAUSES[link["cause"]]
             for node in self.reached
             for name, link in node.links.items()
-            if _is_harmful(link)
+            if _is_harmful(link) and (link["cause"] != "faulty" or link["held_out"])
         }
         return [
             f"{name} ({causes[name]})" if name in causes else name
@@ -244,10 +285,11 @@ class Survey:
     def as_json(self) -> Json:
         answered = bool(self.reached)
         tiers = [[each["tiers"] for each in node.rankings.values()] for node in self.reached]
+        acts_alike = not (self.other_rule or self.other_winner or self.switching)
         return {
             "healthy": self.passes,
             "settled": answered and not (self.unsettled or self.counting),
-            "agree": answered and all(each == tiers[0] for each in tiers),
+            "agree": answered and acts_alike and all(each == tiers[0] for each in tiers),
             "unreachable": self.unreachable,
             "counting": self.counting,
             "missing": self.missing,
@@ -288,7 +330,7 @@ async def discover(client: Client, url: str) -> Directory:
 async def take_survey(
     client: Client, directory: Directory, stale_after: float = STALE_SECONDS
 ) -> Survey:
-    slots = asyncio.Semaphore(_AT_ONCE)
+    slots = asyncio.Semaphore(AT_ONCE)
     rules = tuple(directory.rules)
     # The guide's address is known to work from here, whatever its neighbours call it.
     urls = {**directory.urls, **dict([directory.guide] if directory.guide else [])}
@@ -313,11 +355,15 @@ async def take_survey(
         name = directory.guide[0]
         if survey.unreachable and (await sight(name, directory.urls[name])).error:
             return Survey(rules, tuple(survey.reached), not_asked=tuple(survey.unreachable))
-    if survey.dissenters and not survey.unsettled:
+    if (survey.dissenters or survey.other_winner) and not survey.unsettled:
         await asyncio.sleep(_SECOND_LOOK_SECONDS)
         before, survey = survey, await look()
-        if survey.dissenters and _results(survey) != _results(before):
-            return replace(survey, changing=True)
+        moved = survey.decisions.choices != before.decisions.choices
+        return replace(
+            survey,
+            changing=bool(survey.dissenters) and _results(survey) != _results(before),
+            switching=bool(survey.other_winner) and moved,
+        )
     return survey
 
 

@@ -29,14 +29,16 @@ def counting(order, age=2, missing="", state="converging"):
 class Nodes:
     """Stands in for the client. Each node gives its reports in turn."""
 
-    def __init__(self, reports, links, waits):
+    def __init__(self, reports, links, waits, statuses):
+        self.statuses = {name: itertools.cycle(statuses.get(name, [{}])) for name in reports}
         self.waits = waits
         self.reports = {name: itertools.cycle(each) for name, each in reports.items()}
         self.links = links
 
     async def call(self, method, url, route):
         links = self.links if url == "a" else {}
-        return {"id": url, "neighbors": links, "waiting": self.waits.get(url)}
+        status = {"id": url, "rules": ["borda"], "neighbors": links, "waiting": self.waits.get(url)}
+        return status | next(self.statuses[url])
 
     async def ranking(self, url, rule):
         return next(self.reports[url])
@@ -46,9 +48,11 @@ class Nodes:
 def survey(monkeypatch):
     monkeypatch.setattr(statuses, "_SECOND_LOOK_SECONDS", 0)
 
-    def take(*reports, links=None, rules=("borda",), waits=None):
+    def take(*reports, links=None, rules=("borda",), waits=None, statuses=None):
         turns = [each if isinstance(each, list) else [each] for each in reports]
-        nodes = Nodes(dict(zip("abc", turns, strict=True)), links or {}, waits or {})
+        nodes = Nodes(
+            dict(zip("abc", turns, strict=True)), links or {}, waits or {}, statuses or {}
+        )
         return take_survey(nodes, Directory({name: name for name in "abc"}, rules))
 
     return take
@@ -137,3 +141,44 @@ async def test_a_host_that_answers_and_is_left_out_is_named(survey, cause, note,
     assert not found.healthy
     assert f"Left out: c ({reason})." in found.summary()
     assert found.nodes[0].link_troubles()[0] == note
+
+
+def deciding(winner, **more):
+    decision = {"voters": 3, "quorum": 2, "reason": f'"{winner}" leads.'}
+    fields = {"rule": "borda", "winner": winner, "decision": decision, "failed": {}, "warnings": []}
+    return {"deciding": fields | dict.fromkeys(("hold", "switch", "margin", "search")) | more}
+
+
+@pytest.mark.parametrize("report", [settled("xy"), counting("xy")], ids=["settled", "counting"])
+@pytest.mark.parametrize("other", ["y", None])
+async def test_equal_rankings_do_not_hide_another_winner(survey, report, other):
+    winners = {"a": [deciding(other)], "b": [deciding("x")], "c": [deciding("x")]}
+    found = await survey(report, report, report, statuses=winners)
+    assert not found.healthy and not found.as_json()["agree"]
+    assert found.summary() == "3 of 3 nodes answered. Winner differs from most: a."
+
+
+async def test_a_node_that_is_a_moment_late_with_the_winner_agrees(survey):
+    winners = {"a": [deciding(None), deciding("x")], "b": [deciding("x")], "c": [deciding("x")]}
+    found = await survey(*[settled("xy")] * 3, statuses=winners)
+    assert found.passes and found.as_json()["agree"]
+
+
+async def test_a_hold_a_raised_margin_and_a_warning_are_told(survey):
+    more = {"margin": {"factor": 4}, "warnings": ["0 wins"], "hold": {"item": "y", "left": 30}}
+    each = {"a": [deciding("x", **more)], "b": [deciding("x")], "c": [deciding("x")]}
+    found = await survey(*[settled("yx")] * 3, statuses=each)
+    assert found.decisions.lines() == [
+        "Winner: x",
+        "  It leads.",
+        '  Nodes will back "y" in 30 s, if that still leads.',
+        "  Repeated switches have raised the margin 4 times on a.",
+        "  Warning from a: 0 wins",
+    ]
+
+
+async def test_the_faulty_node_is_named_and_not_the_one_that_holds_it_out(survey):
+    link = LINK | {"state": "dropped", "cause": "faulty", "last_error": "it sent a forgery"}
+    links = {"b": link | {"held_out": True}, "c": link | {"held_out": False}}
+    found = await survey(*[settled("xy")] * 3, links=links)
+    assert found.summary().endswith(" Held out as faulty: b.")
