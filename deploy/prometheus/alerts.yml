@@ -113,3 +113,73 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} cannot write its --result-file."
+
+      # A hold lasts a minute, and one is enough to act on.
+      - alert: RankmeshFaultyNeighbor
+        expr: count by (job, neighbor) (max_over_time(rankmesh_neighbor_faulty[15m]))
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.neighbor }} sent what no sound node does, and was held out."
+
+      # While the winner keeps changing, one node may only be a count ahead of another.
+      - alert: RankmeshWinnersDiffer
+        expr: |
+          count by (job) (
+            count by (job, rule, item) (rankmesh_winner)
+              unless on (job) sum by (job) (increase(rankmesh_switches_total[3m])) > 0
+          ) > 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            Nodes differ on the winner:
+            {{- range printf "count by (rule, item) (rankmesh_winner{job=%q})" $labels.job | query | sortByLabel "item" }}
+            {{ .Value }} on {{ .Labels.item }} by {{ .Labels.rule }}.{{ end }}
+
+      - alert: RankmeshQuorumLost
+        expr: quantile by (job) (0.5, rankmesh_has_quorum) < 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Too few nodes have a ballot, so the winner cannot change.
+
+      # The reason is looked up afterwards: as a label, each new one would start the wait again.
+      - alert: RankmeshHostStranded
+        expr: rankmesh_item_unusable and on (job, instance, item) rankmesh_winner
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} cannot use the winner, {{ $labels.item }}:
+            {{- range printf "rankmesh_item_failed{job=%q, instance=%q, item=%q}" $labels.job $labels.instance $labels.item | query }}
+            {{ .Labels.reason }}.{{ end }}
+
+      - alert: RankmeshItemFailing
+        expr: count by (job, item) (rankmesh_item_unusable)
+        for: 15m
+        labels: {severity: info}
+        annotations:
+          summary: >-
+            {{ $labels.item }} fails on {{ $value }} of the hosts:
+            {{- range printf "count by (reason) (rankmesh_item_failed{job=%q, item=%q})" $labels.job $labels.item | query | sortByLabel "reason" }}
+            {{ .Labels.reason }}.{{ end }}
+
+      - alert: RankmeshSwitched
+        expr: min by (job, reason) (rankmesh_switch_age_seconds) < 600
+        labels: {severity: info}
+        annotations:
+          summary: "The winner has changed, since {{ $labels.reason }}."
+
+      - alert: RankmeshMarginRaised
+        expr: max by (job) (rankmesh_margin_factor) > 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Repeated switches have raised the margin to {{ $value }} times its setting."
+
+      # A searching host is often out of Prometheus's reach too.
+      - alert: RankmeshSearching
+        expr: last_over_time(rankmesh_searching[15m]) == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has lost the fleet, and tries the items in turn."

@@ -184,3 +184,104 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, severity: critical}
             exp_annotations: {summary: a cannot write its --result-file.}
+
+  - name: the faulty node is named, and not the neighbour that holds it out
+    interval: 1m
+    input_series:
+      - {series: 'rankmesh_neighbor_faulty{job="rankmesh", instance="a", neighbor="b"}', values: 1 stale}
+      - series: 'rankmesh_neighbor_fault{job="rankmesh", instance="b", neighbor="a", cause="faulty"}'
+        values: 1 stale
+    alert_rule_test:
+      - alertname: RankmeshFaultyNeighbor
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {job: rankmesh, neighbor: b, severity: critical}
+            exp_annotations: {summary: "b sent what no sound node does, and was held out."}
+      - {alertname: RankmeshFaultyNeighbor, eval_time: 17m}
+
+  - name: winners that stay apart, but not while they keep changing
+    interval: 1m
+    input_series:
+      - {series: 'rankmesh_winner{job="rankmesh", instance="a", rule="borda", item="x"}', values: 1x20}
+      - {series: 'rankmesh_winner{job="rankmesh", instance="b", rule="borda", item="x"}', values: 1x20}
+      - {series: 'rankmesh_winner{job="rankmesh", instance="c", rule="copeland", item="y"}', values: _ _ 1x18}
+      - {series: 'rankmesh_switches_total{job="rankmesh", instance="c"}', values: 0+1x9 9x10}
+    alert_rule_test:
+      - {alertname: RankmeshWinnersDiffer, eval_time: 9m}
+      - alertname: RankmeshWinnersDiffer
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: rankmesh, severity: critical}
+            exp_annotations: {summary: "Nodes differ on the winner: 2 on x by borda. 1 on y by copeland."}
+
+  - name: a quorum that most nodes lack, but not one that has just started
+    interval: 1m
+    input_series:
+      - {series: 'rankmesh_has_quorum{job="rankmesh", instance="a"}', values: 1x9 0x9}
+      - {series: 'rankmesh_has_quorum{job="rankmesh", instance="b"}', values: 1x9 0x9}
+      - {series: 'rankmesh_has_quorum{job="rankmesh", instance="new"}', values: 0x19}
+    alert_rule_test:
+      - {alertname: RankmeshQuorumLost, eval_time: 14m}
+      - alertname: RankmeshQuorumLost
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: rankmesh, severity: warning}
+            exp_annotations: {summary: "Too few nodes have a ballot, so the winner cannot change."}
+
+  - name: a stranded host and a failing item, with reasons that change
+    interval: 1m
+    input_series:
+      - {series: 'rankmesh_winner{job="rankmesh", instance="a", rule="borda", item="x \"1\""}', values: 1x20}
+      - {series: 'rankmesh_item_unusable{job="rankmesh", instance="a", item="x \"1\""}', values: 1x9 stale}
+      - series: 'rankmesh_item_failed{job="rankmesh", instance="a", item="x \"1\"", reason="HTTP 503"}'
+        values: 1x2 stale
+      - series: 'rankmesh_item_failed{job="rankmesh", instance="a", item="x \"1\"", reason="HTTP 404"}'
+        values: _x3 1x6 stale
+      - {series: 'rankmesh_item_unusable{job="rankmesh", instance="a", item="y"}', values: 1x20}
+      - {series: 'rankmesh_item_unusable{job="rankmesh", instance="b", item="y"}', values: 1x20}
+      - {series: 'rankmesh_item_failed{job="rankmesh", instance="a", item="y", reason="radar"}', values: 1x20}
+      - {series: 'rankmesh_item_failed{job="rankmesh", instance="b", item="y", reason="other"}', values: 1x20}
+    alert_rule_test:
+      - {alertname: RankmeshHostStranded, eval_time: 4m}
+      - alertname: RankmeshHostStranded
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: rankmesh, instance: a, item: x "1", severity: critical}
+            exp_annotations: {summary: 'a cannot use the winner, x "1": HTTP 404.'}
+      - alertname: RankmeshItemFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: rankmesh, item: "y", severity: info}
+            exp_annotations: {summary: "y fails on 2 of the hosts: other. radar."}
+
+  - name: a switch with its reason, and a raised margin
+    interval: 1m
+    input_series:
+      - series: 'rankmesh_switch_age_seconds{job="rankmesh", instance="a", reason="x lost the lead"}'
+        values: 0+60x20
+      - {series: 'rankmesh_margin_factor{job="rankmesh", instance="a"}', values: 1x4 4x4}
+    alert_rule_test:
+      - alertname: RankmeshSwitched
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {job: rankmesh, reason: x lost the lead, severity: info}
+            exp_annotations: {summary: "The winner has changed, since x lost the lead."}
+      - {alertname: RankmeshSwitched, eval_time: 10m}
+      - {alertname: RankmeshMarginRaised, eval_time: 4m}
+      - alertname: RankmeshMarginRaised
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: rankmesh, severity: warning}
+            exp_annotations: {summary: Repeated switches have raised the margin to 4 times its setting.}
+
+  - name: a host that was searching when last seen, but not one that has found the fleet
+    interval: 1m
+    input_series:
+      - {series: 'rankmesh_searching{job="rankmesh", instance="a"}', values: 0 1 stale}
+      - {series: 'rankmesh_searching{job="rankmesh", instance="b"}', values: 0 1 1 0x9}
+    alert_rule_test:
+      - alertname: RankmeshSearching
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {job: rankmesh, instance: a, severity: warning}
+            exp_annotations: {summary: "a has lost the fleet, and tries the items in turn."}

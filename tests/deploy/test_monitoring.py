@@ -1,5 +1,6 @@
 """Real Prometheus on a running cluster, with the scrape config and dashboard that init writes."""
 
+import contextlib
 import json
 import re
 import shutil
@@ -12,6 +13,7 @@ import yaml
 from bootstrap.folders.monitoring import write_monitoring
 from tests.deploy.images import ROOT, run
 from tests.deploy.stack import fetch
+from tests.service.voting.scripts import Sensor
 from tests.support.daemons import Processes, free_port
 from tests.support.needs import require
 from tests.support.waiting import wait_until
@@ -21,6 +23,8 @@ pytestmark = pytest.mark.xdist_group("monitoring")
 PROMETHEUS = ROOT / "deploy" / "prometheus"
 GRAFANA = ROOT / "deploy" / "grafana"
 DASHBOARD = json.loads((GRAFANA / "dashboards" / "rankmesh.json").read_text(encoding="utf-8"))
+PANELS = {panel["title"]: panel["targets"] for panel in DASHBOARD["panels"]}
+FOR_BAD_DAYS = ("Last switch", "Failed items", "Hosts in trouble")
 (ALERTS,) = [g["rules"] for g in yaml.safe_load((PROMETHEUS / "alerts.yml").read_text())["groups"]]
 MANUAL = [ROOT / "docs/guides/monitoring.md", ROOT / "docs/reference/metrics.md"]
 COMMANDS = ("probe", "action", "result_file")
@@ -37,9 +41,11 @@ def _installed():
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     ballots = {"n1": "a > b", "n2": "b > a", "n3": "a"}
-    with Processes(tmp_path_factory.mktemp("cluster"), ["a", "b", AWKWARD], ballots) as cluster:
+    folder = tmp_path_factory.mktemp("cluster")
+    with Processes(folder, ["a", "b", AWKWARD], ballots, decision={}) as cluster:
         cluster.start("n2", "n3")
         commands = {"probe": "echo a 1", "best": "lowest", "on_change": "true"}
+        commands |= {"margin": "10%", "search_after": 600}
         cluster.start("n1", result_file=cluster.folder / "result.json", **commands)
         for node in ballots:
             cluster.settled(node, voters=3)
@@ -51,6 +57,14 @@ def cluster(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def prometheus(cluster):
+    with scraping(cluster) as ask:
+        # Round trips have a quantile only once some were seen to happen.
+        assert cluster.request("n3", "PUT", "/ballot", "a > b").status == 200
+        yield ask
+
+
+@contextlib.contextmanager
+def scraping(cluster):
     write_monitoring(cluster.folder, cluster.urls)
     config = cluster.folder / "monitoring" / "prometheus" / "prometheus.yml"
     config.write_text(config.read_text().replace("15s", "1s"))
@@ -70,8 +84,6 @@ def prometheus(cluster):
 
     try:
         wait_until(scraped_twice, "Prometheus to scrape every node twice")
-        # Round trips have a quantile only once some were seen to happen.
-        assert cluster.request("n3", "PUT", "/ballot", "a > b").status == 200
         yield ask
     finally:
         process.kill()
@@ -119,7 +131,12 @@ def test_the_manual_lists_exactly_the_metrics_and_alerts(cluster):
     }
     page = cluster.get("n1", "/metrics").body.decode()
     # A sound node has no faults to name.
-    page += 'rankmesh_neighbor_fault{neighbor="",cause=""} 1'
+    page += """
+rankmesh_neighbor_fault{neighbor="",cause=""} 1
+rankmesh_neighbor_faulty{neighbor=""} 1
+rankmesh_item_failed{item="",reason=""} 1
+rankmesh_item_unusable{item=""} 1
+rankmesh_switch_age_seconds{reason=""} 1"""
     for name, _, labels, _ in rows:
         series = " ".join(re.findall(rf"^{name}{{.*", page, re.MULTILINE))
         assert set(re.findall(r"`(\w+)`", labels)) == set(re.findall(r'[{,](\w+)="', series)), name
@@ -135,15 +152,66 @@ def test_prometheus_has_the_ranking_under_each_nodes_id(prometheus):
     assert found == [("n1", AWKWARD), ("n2", AWKWARD), ("n3", AWKWARD)]
 
 
-@pytest.mark.parametrize("panel", DASHBOARD["panels"], ids=lambda panel: panel["title"])
-def test_every_dashboard_query_returns_data(prometheus, panel):
-    def has_numbers(expression):
-        series = prometheus("query", query=filled(expression))["result"]
+def await_data(prometheus, target):
+    def has_numbers():
+        series = prometheus("query", query=filled(target["expr"]))["result"]
         return series and all(each["value"][1] != "NaN" for each in series)
 
-    assert panel["targets"]
-    for target in panel["targets"]:
-        wait_until(lambda target=target: has_numbers(target["expr"]), target["expr"])
+    wait_until(has_numbers, target["expr"])
+
+
+@pytest.mark.parametrize("title", [title for title in PANELS if title not in FOR_BAD_DAYS])
+def test_every_dashboard_query_returns_data(prometheus, title):
+    assert PANELS[title]
+    for target in PANELS[title]:
+        await_data(prometheus, target)
+
+
+def test_a_bad_day_under_signed(tmp_path):
+    """Any alert whose expression holds is listed, though it may wait minutes to fire."""
+    sensor = Sensor(tmp_path, every=0.3)
+    sensor.reads(x=10, y=20)
+    settings = {"margin": "10%", "on_change": "true", "search_after": 1, "probe_grace": 0}
+    layout = {"algorithm": "signed", "decision": {}, "rules": ["borda"]}
+    with Processes(tmp_path, "xy", dict.fromkeys(["n1", "n2", "n3"]), **layout) as cluster:
+        cluster.start(dead_after=3, **settings, **sensor.settings)
+        with scraping(cluster) as ask:
+
+            def raised(*names):
+                def listed():
+                    alerts = ask("alerts")["alerts"]
+                    found = {
+                        each["labels"]["alertname"].removeprefix("Rankmesh"): each["annotations"]
+                        for each in alerts
+                    }
+                    print(found)
+                    return found.keys() == set(names) and [found]
+
+                (found,) = wait_until(listed, f"only the alerts {names}")
+                return {name: each["summary"] for name, each in found.items()}
+
+            await_data(ask, {"expr": 'count(rankmesh_winner{item="x"}) == 3'})
+            raised()
+            sensor.runs("echo x failed: HTTP 404 after $$ ms; echo y 20")
+            said = raised("Switched", "ItemFailing")
+            assert said["Switched"].endswith('could not use "x".')
+            assert said["ItemFailing"].endswith("of the hosts: HTTP 404 after N ms.")
+            await_data(ask, {"expr": "sum(rankmesh_switches_total) == 3"})
+
+            sensor.runs("echo x 10; echo y failed: radar", "n3")
+            said = raised("Switched", "ItemFailing", "HostStranded")
+            assert said["HostStranded"] == "n3 cannot use the winner, y: radar."
+            for title in FOR_BAD_DAYS:
+                await_data(ask, PANELS[title][0])
+
+            sensor.runs("exit 1", "n2")
+            cluster.kill("n3")
+            lost = ("NodeDown", "VotersMissing", "LinkDown", "ProbeFailing")
+            raised("Switched", "ItemFailing", "QuorumLost", *lost)
+            await_data(ask, {"expr": "max(rankmesh_stale_seconds) == 0"})
+            cluster.kill("n2")
+            await_data(ask, PANELS["Hosts in trouble"][1])
+            await_data(ask, {"expr": 'rankmesh_stale_seconds{instance="n1"} > 1'})
 
 
 def test_every_dashboard_variable_has_choices(prometheus):

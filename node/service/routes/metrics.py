@@ -1,11 +1,11 @@
-"""The Prometheus page. Every label's values come from a fixed list or from the topology."""
+"""The Prometheus page. Labels come from fixed lists or the topology, but for a few reasons."""
 
 import asyncio
 import contextlib
 import itertools
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -21,6 +21,8 @@ from node.gossip.results.standing import is_done
 from node.service.counters import Counters, Histogram, Runs
 from node.service.http.responses import Rejection
 from node.service.mesh.driver import Driver
+from node.service.routes.labels import ReasonLabels
+from node.service.voting.deciding import Deciding
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 MOST_POSITIONS = 2000
@@ -45,8 +47,12 @@ _ByRule = dict[str, dict[str, Any]]
 
 
 class Metrics:
-    def __init__(self, driver: Driver, counters: Counters, connections: Callable[[], int]) -> None:
+    def __init__(
+        self, driver: Driver, deciding: Deciding, counters: Counters, connections: Callable[[], int]
+    ) -> None:
         self._driver = driver
+        self._deciding = deciding
+        self._reasons = ReasonLabels()
         self._counters = counters
         self._connections = connections
         self._reports: _ByRule = {}
@@ -54,6 +60,7 @@ class Metrics:
 
     async def gather_reports(self) -> None:
         """Call before `render`, since a slow rule needs a thread."""
+        await self._deciding.catch_up()
         member = self._driver.member
         election = member.plan.election
         reports = {}
@@ -76,6 +83,9 @@ class Metrics:
     def collect(self) -> Iterator[Metric]:
         yield from self._last_result()
         yield from self._result()
+        deciding = self._deciding.status()
+        yield from _winner(deciding)
+        yield from self._failures(deciding)
         yield from self._gossip()
         yield from self._service()
         yield from self._commands()
@@ -98,7 +108,7 @@ class Metrics:
             values = {rule: of[name] for rule, of in fields.items() if of[name] is not None}
             yield _gauges(name, text, "rule", values)
         first = next(iter(fields.values()))
-        yield _gauge("voters", "Ballots that the last audit counted.", first["voters"])
+        yield _gauge("voters", "Ballots in the last count.", first["voters"])
         yield _gauge("nodes", "Nodes listed in the topology.", first["nodes"])
         yield _gauge("missing_nodes", "Listed nodes that were not reached.", len(first["missing"]))
         yield _positions("item_position", fields)
@@ -110,12 +120,21 @@ class Metrics:
         waited = self._driver.unsettled_for
         yield _gauge("unsettled_seconds", "Time so far without a final result.", waited)
 
+    def _failures(self, deciding: dict[str, Any]) -> Iterator[Metric]:
+        failed, now = deciding["failed"], time.monotonic()
+        reasons = [(item, self._reasons.label(it["reason"], now)) for item, it in failed.items()]
+        yield _facts("item_failed", "Why the item fails on this host.", ("item", "reason"), reasons)
+        unusable = [(item,) for item, failure in failed.items() if failure["unusable"]]
+        yield _facts("item_unusable", "It failed here in most recent rounds.", ("item",), unusable)
+
     def _gossip(self) -> Iterator[Metric]:
         counters, member = self._counters, self._driver.member
         yield _totals("exchanges", "Exchanges this node started.", "outcome", counters.exchanges)
         yield _histogram("exchange_seconds", "Round trip of an exchange.", counters.round_trips)
         yield CounterMetricFamily("rankmesh_answers", "Peer requests answered.", counters.answers)
-        yield CounterMetricFamily("rankmesh_audits", "Audits completed.", counters.audits)
+        yield CounterMetricFamily(
+            "rankmesh_audits", "Counts completed, which in gossip are audits.", counters.audits
+        )
         moved = {"sent": counters.bytes_sent, "received": counters.bytes_received}
         yield _totals("gossip_bytes", "Bodies of peer requests and replies.", "direction", moved)
 
@@ -125,13 +144,10 @@ class Metrics:
         yield _gauges("neighbors", "Neighbours in each state.", "state", states)
         up = {neighbor.id: neighbor.state == "up" for neighbor in neighbors}
         yield _gauges("neighbor_up", "Whether the link works.", "neighbor", up)
-        faults = GaugeMetricFamily(
-            "rankmesh_neighbor_fault", "Why a link does not work.", labels=["neighbor", "cause"]
-        )
-        for neighbor in neighbors:
-            if neighbor.cause:
-                faults.add_metric([neighbor.id, neighbor.cause], 1)
-        yield faults
+        faults = [(neighbor.id, neighbor.cause) for neighbor in neighbors if neighbor.cause]
+        yield _facts("neighbor_fault", "Why a link does not work.", ("neighbor", "cause"), faults)
+        faulty = [(each.id,) for each in neighbors if each.held_out and each.cause == "faulty"]
+        yield _facts("neighbor_faulty", "This node holds it out as faulty.", ("neighbor",), faulty)
         twins = sum(neighbor.duplicate for neighbor in neighbors)
         yield _gauge("duplicate_ids", "Neighbours whose id two processes claim.", twins)
         yield _gauge("ready", "Whether the node is in touch with the cluster.", member.ready)
@@ -140,11 +156,8 @@ class Metrics:
 
     def _service(self) -> Iterator[Metric]:
         counters, member = self._counters, self._driver.member
-        info = GaugeMetricFamily(
-            "rankmesh_info", "Which node this is.", labels=["id", "version", "algorithm"]
-        )
-        info.add_metric([member.name, __version__, member.plan.algorithm], 1)
-        yield info
+        info = (member.name, __version__, member.plan.algorithm)
+        yield _facts("info", "Which node this is.", ("id", "version", "algorithm"), [info])
         yield _totals("refusals", "Messages and requests refused.", "reason", counters.refusals)
         changes = counters.ballot_changes
         yield _totals("ballot_changes", "Ballots replaced or withdrawn.", "outcome", changes)
@@ -166,6 +179,26 @@ class Metrics:
             yield _gauge("action_pending", "Whether a run is due.", action.pending is not None)
         if writes := self._counters.result_file:
             yield from _runs("result_file", writes)
+
+
+def _winner(deciding: dict[str, Any]) -> Iterator[Metric]:
+    winner, decision, switch = deciding["winner"], deciding["decision"], deciding["switch"]
+    held = [(deciding["rule"], winner)] if winner else []
+    yield _facts("winner", "The item that the action would get.", ("rule", "item"), held)
+    switches = deciding["switches"]
+    yield CounterMetricFamily("rankmesh_switches", "Changes of the winner.", switches)
+    ages = {switch["reason"]: switch["age"]} if switch else {}
+    yield _gauges("switch_age_seconds", "Time since the winner last changed.", "reason", ages)
+    if decision:
+        has_quorum = decision["voters"] >= decision["quorum"]
+        yield _gauge("has_quorum", "Whether enough ballots are in to switch.", has_quorum)
+        backers, stranded = (decision[key].get(winner, 0) for key in ("backers", "unusable"))
+        yield _gauge("winner_backers", "Nodes that back the winner.", backers)
+        yield _gauge("stranded_hosts", "Hosts that cannot use the winner.", stranded)
+    if margin := deciding["margin"]:
+        yield _gauge("margin_factor", "How far switches have raised the margin.", margin["factor"])
+    if search := deciding["search"]:
+        yield _gauge("searching", "Whether it tries the items in turn.", bool(search["trying"]))
 
 
 def _runs(name: str, runs: Runs) -> Iterator[Metric]:
@@ -197,6 +230,14 @@ def _gauge(name: str, text: str, value: float) -> Metric:
 
 def _gauges(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:
     return _fill(GaugeMetricFamily(f"rankmesh_{name}", text, labels=[label]), values)
+
+
+def _facts(name: str, text: str, labels: Sequence[str], rows: Iterable[Sequence[str]]) -> Metric:
+    """A series of 1 for each row of label values."""
+    family = GaugeMetricFamily(f"rankmesh_{name}", text, labels=labels)
+    for row in rows:
+        family.add_metric(row, 1)
+    return family
 
 
 def _totals(name: str, text: str, label: str, values: Mapping[str, float]) -> Metric:

@@ -57,7 +57,7 @@ class StatusRoutes:
         self._deciding = deciding
         self._member = driver.member
         self._counters = counters
-        self._metrics = metrics.Metrics(driver, counters, connections)
+        self._metrics = metrics.Metrics(driver, deciding, counters, connections)
         self._metrics_body = Ration(self._metrics.render)
         self._status_body = Ration(self._render_status)
         self._pairs_body = Ration(self._render_pairs)
