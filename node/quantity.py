@@ -30,6 +30,10 @@ _DIGITS = {
 }
 
 _PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
+_SMALL_PREFIXES = {
+    prefix: Decimal(10) ** -power
+    for prefix, power in {"m": 3, "u": 6, "µ": 6, "μ": 6, "n": 9}.items()
+}
 _BINARY_PREFIXES = {"Ki": 2**10, "Mi": 2**20, "Gi": 2**30, "Ti": 2**40}
 _BITS = {"b": 1, "bit": 1, "bits": 1, "B": 8, "byte": 8, "bytes": 8, "Byte": 8, "Bytes": 8}
 _NANOSECONDS = {
@@ -41,10 +45,15 @@ _NANOSECONDS = {
     "h hr hour hours": 3600 * 10**9,
 }
 # The units that convert into each other: what each measures, and its size.
-_UNITS = {
+_UNITS: dict[str, tuple[str, int | Decimal]] = {
     **{unit: ("time", size) for units, size in _NANOSECONDS.items() for unit in units.split()},
     **{prefix: ("number", size) for prefix, size in _PREFIXES.items()},
     **{f"{prefix}Hz": ("frequency", size) for prefix, size in _PREFIXES.items()},
+    **{
+        prefix + base: (f"in {base}", size)
+        for prefix, size in (_PREFIXES | _SMALL_PREFIXES).items()
+        for base in ("W", "Wh", "V", "A", "Ah", "J", "N", "Pa", "Ω", "g", "m")
+    },
     **{
         prefix + base + per: ("rate" if per else "size", size * bits)
         for prefix, size in (_PREFIXES | _BINARY_PREFIXES).items()
@@ -69,6 +78,10 @@ def unit_of(text: str) -> str | None:
     return parts and parts["currency"] + parts["unit"]
 
 
+def is_time(text: str) -> bool:
+    return _measure(unit_of(text) or "")[0] == "time"
+
+
 def decimal_marks(texts: Iterable[str]) -> str:
     """The decimal marks under which every value can be read: ".", ",", both or neither."""
     digits = {parts["digits"] for parts in map(_parts, texts) if parts}
@@ -89,7 +102,7 @@ def read_quantities(texts: Iterable[str], decimal: str | None = None) -> dict[st
     decimal = decimal or (decimal_marks(found) or ".")[0]
     units = {text: parts["currency"] + parts["unit"] for text, parts in found.items()}
     usual = next((unit for unit, _ in Counter(units.values()).most_common() if unit), "")
-    mixed = len({unit.casefold() for unit in units.values() if unit}) > 1
+    mixed = not all(_alike(unit, usual) for unit in set(units.values()) if unit)
     values = {}
     for text, parts in found.items():
         if not _DIGITS[decimal].fullmatch(parts["digits"]):
@@ -111,9 +124,23 @@ def _parts(text: str) -> re.Match[str] | None:
     return None
 
 
+def _measure(unit: str) -> tuple[str, int | Decimal]:
+    return _UNITS.get(unit, (unit, 1))
+
+
+def _alike(one: str, other: str) -> bool:
+    """Letter case tells mW from MW and Mb from MB. Elsewhere it is a slip, as in "dbm"."""
+    known = [unit in _UNITS for unit in (one, other)]
+    prefixed = any(known) and {one[:1], other[:1]} == {"m", "M"}
+    if all(known) or prefixed:
+        return _measure(one) == _measure(other)
+    return one.casefold() == other.casefold()
+
+
 def _converted(text: str, number: Decimal, unit: str, wanted: str, *, mixed: bool) -> Decimal:
-    kind, size = _UNITS.get(unit, (unit.casefold(), 1))
-    wanted_kind, wanted_size = _UNITS.get(wanted, (wanted.casefold(), 1))
+    if _alike(unit, wanted):
+        return number
+    (kind, size), (wanted_kind, wanted_size) = _measure(unit), _measure(wanted)
     if kind == wanted_kind:
         return number * size / wanted_size
     if unit:

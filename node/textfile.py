@@ -5,6 +5,7 @@ ones, and no byte-order marks. Lines keep their numbers.
 """
 
 import codecs
+import io
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -64,8 +65,11 @@ def read_text(path: str | PathLike[str]) -> str:
 def read_bytes(path: str | PathLike[str]) -> bytes:
     source = str(path)
     try:
-        with Path(path).open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+        # In pieces, since one read reserves all the memory that it may need.
+        with Path(path).open("rb") as file, io.BytesIO() as held:
+            while held.tell() <= MAX_FILE_BYTES and (piece := file.read(2**20)):
+                held.write(piece)
+            data = held.getvalue()
     except OSError as error:
         raise error_at(source, None, f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:

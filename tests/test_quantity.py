@@ -14,6 +14,8 @@ from node.quantity import QuantityError, read_quantities, unit_of
         {"1 204": 1204, "1\u202f205": 1205, "1'206.5": 1206.5},
         {"900 ms": 900, "80ms": 80, "1.2 s": 1200, "500 µs": 0.5, "0": 0},
         {"940 Mbit/s": 940, "95 Mbit/s": 95, "1.1 Gbps": 1100, "10 MB/s": 80},
+        {"5 mW": 5, "7 mW": 7, "1 MW": 10**9, "2 W": 2000},
+        {"2 W": 2, "3 w": 3},
         {"1.2k": 1.2, "900": 0.9},
         {"$1,200.50": 1200.5, "-$3": -3},
         {"45%": 45, "7.5 %": 7.5},
@@ -36,6 +38,8 @@ def test_the_decimal_mark_can_be_stated():
         (["1e999"], '"1e999" is too large'),
         (["1.5", "2,5"], '"2,5" does not fit "." as the decimal mark'),
         (["3 ms", "4 ms", "5 dBm"], '"5 dBm" cannot be compared with values in "ms"'),
+        (["3 MW", "4 MW", "5 mw"], '"5 mw" cannot be compared'),
+        (["3 Mb", "4 MB", "5"], '"5" has no unit'),
         (["3 ms", "4 s", "5"], '"5" has no unit'),
     ],
 )

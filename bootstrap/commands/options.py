@@ -25,7 +25,7 @@ RULE_NAMES = (
     *("footrule-admm", "local-kemeny", "kemeny", "schulze"),
 )
 RULES_HELP = f"one or more of {', '.join(RULE_NAMES)}; or all"
-BALLOTS_HELP = "a CSV or .xlsx table, ballot text, PrefLib, BLT, ABIF or Condorcet file"
+BALLOTS_HELP = "a CSV, .xlsx or Markdown table, JSON, ballot text, PrefLib, BLT, ABIF or Condorcet"
 
 
 def above_zero(text: str, what: str = "a number") -> float:

@@ -104,14 +104,22 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[Record]:
 def _fit(text: str, separator: str) -> tuple[int, int]:
     """How many rows the separator splits, and how many of those into the same width."""
     try:
-        rows = list(islice(trimmed(_split(_lines(text), separator)), _ROWS_SAMPLED))
+        whole = (record for record in _split(_lines(text), separator) if "".join(record[1]).strip())
+        sample = list(islice(whole, _ROWS_SAMPLED))
     except csv.Error:
         return 0, 0
-    split = [row for row in rows if len(row.cells) > 1]
+    split = [row for row in trimmed(sample) if len(row.cells) > 1]
     # A tab after a comma is padding. A list may end in a semicolon too, but its heading does not.
     if split and split[0].cells[0].endswith((",", ";")):
         split = [row for row in split if not row.cells[0].endswith((",", ";"))]
     if not split:
         # With one column, what matters is to strip the separators that pad its rows.
         return 0, text.count(f"{separator}\n") + (separator == ",")
+    if (
+        separator == "\t"
+        and split[0].line == sample[0][0]
+        and len({len(cells) for _, cells in sample}) == 1
+    ):
+        # Tabs seldom stand inside cells, so rows that end in empty ones count too.
+        return len(sample), len(sample)
     return len(split), max(Counter(len(row.cells) for row in split).values())

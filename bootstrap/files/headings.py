@@ -30,8 +30,9 @@ _REMARK = re.compile(
     r"|no|nr|row|index|unnamed 0|((start|completion|submit|submission) )?(date|time)( ?stamp)?"
     r"|(submitted|created)( at| on)?|e ?mail( address)?|comments?|notes?|remarks?"
 )
-_BACKGROUND = re.compile(
-    r"finished|progress|status|completed?|consent|(your )?(age|year|gender|sex)|language|seed"
+_FLAG = "finished|completed?|consent"
+_FACT = re.compile(
+    rf"{_FLAG}|progress|status|(your )?(age|year|gender|sex)|language|seed"
     r"|duration( in seconds)?|last page|(total )?(score|points)|(points|feedback) .+|feedback"
     r"|precinct.*|ward|district|batch|tabulator.*|ballot (style|type)|cast vote record|cvr.*"
     r"|(zip|postal|post) ?code|zip|phone.*|ip( address)?|(location )?(latitude|longitude)|lat|lng"
@@ -119,15 +120,21 @@ def is_question(heading: str) -> bool:
     return bool(re.search(asks, heading.lower()))
 
 
-def is_background(heading: str) -> bool:
+def is_flag(heading: str) -> bool:
+    return bool(re.fullmatch(_FLAG, words(heading)))
+
+
+def is_fact(heading: str) -> bool:
     """Likely a fact about the voter. Unlike a remark, it counts as an item if it ranks like one."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
-    return is_question(heading) or bool(_BACKGROUND.fullmatch(words(spaced)))
+    return is_question(heading) or bool(_FACT.fullmatch(words(spaced)))
 
 
 def is_value(heading: str) -> bool:
     """It says what was measured, and not which item."""
-    return all(word in _MEASURES or is_summary(word) for word in words(heading).split() or [""])
+    return all(
+        word in _MEASURES or _SUMMARY.fullmatch(word) for word in words(heading).split() or [""]
+    )
 
 
 def key_kind(heading: str) -> str | None:
@@ -137,7 +144,8 @@ def key_kind(heading: str) -> str | None:
 
 
 def is_summary(heading: str) -> bool:
-    return bool(_SUMMARY.fullmatch(words(heading)))
+    """Max may be a voter."""
+    return bool(_SUMMARY.fullmatch(words(heading))) and words(heading) not in ("min", "max")
 
 
 def is_place_word(heading: str) -> bool:

@@ -11,10 +11,21 @@ from contextlib import ExitStack, contextmanager
 from os import PathLike
 from typing import Any, Protocol
 
-from bootstrap.files.ballots import abif, blt, condorcet, preflib, tables, text, workbook
+from bootstrap.files.ballots import (
+    abif,
+    blt,
+    condorcet,
+    markdown,
+    preflib,
+    records,
+    tables,
+    text,
+    workbook,
+)
 from bootstrap.files.ballots.matching import to_profile
 from bootstrap.files.ballots.profile import Profile
 from bootstrap.files.ballots.source import MAX_LINES, Source, Track, untracked
+from bootstrap.files.ballots.unread import refuse_unread
 from bootstrap.files.ballots.votes import Votes
 from bootstrap.files.reading import TABLE_LAYOUTS, Reading
 from bootstrap.terminal import note, progress
@@ -36,10 +47,10 @@ _READERS: dict[str, _Reader] = {
     "blt": blt,
     "abif": abif,
     "condorcet": condorcet,
+    "json": records,
     "table": tables,
     "text": text,
 }
-_NOT_BALLOTS = (".toml", ".json", ".yaml", ".yml", ".xml", ".html")
 _ROWS_WORTH_A_BAR = 50_000
 _ROWS_A_STEP = 5000
 _AS_IT_LOOKS = Reading()
@@ -64,15 +75,22 @@ def read_ballots(
     track: Track = untracked,
 ) -> Profile:
     """With `items`, any other name is an error. Without, the file says what the items are."""
-    name, data = str(path), read_bytes(path)
+    try:
+        return to_profile(_votes_in_file(str(path), items, reading, track))
+    except MemoryError:
+        raise error_at(str(path), None, "there is not enough memory to read it") from None
+
+
+def _votes_in_file(name: str, items: Sequence[str] | None, reading: Reading, track: Track) -> Votes:
+    data = read_bytes(name)
     if workbook.owns(data):
-        source = Source(name, workbook.as_csv(data, name, reading, track), items, reading, track)
-        return to_profile(tables.read(source))
+        sheet = workbook.as_table(data, Source(name, "", items, reading, track))
+        return tables.read(markdown.without_rules(sheet))
     if reading.sheet:
         raise error_at(name, None, "--sheet is for .xlsx workbooks, and this is none")
     source = Source(name, decode_text(data, name), items, reading, track)
     del data
-    return to_profile(_votes(source))
+    return _votes(source)
 
 
 def parse_ballots(
@@ -112,18 +130,23 @@ def load_profile(
 def _votes(source: Source) -> Votes:
     if source.text.count("\n") > MAX_LINES:
         raise source.too_large(MAX_LINES, "lines")
+    layout = source.reading.layout
+    if layout in (None, *TABLE_LAYOUTS) and (table := markdown.as_table(source)):
+        return tables.read(table)
+    source = markdown.without_rules(source)
     reader = _reader_of(source)
-    if reader is not tables:
+    if reader not in (tables, records):
         source.refuse_table_options()
     return reader.read(source)
 
 
 def _reader_of(source: Source) -> _Reader:
-    if layout := source.reading.layout:
-        return _READERS["table" if layout in TABLE_LAYOUTS else layout]
-    if source.suffix in _NOT_BALLOTS:
-        cause = f"a {source.suffix} file is no ballot file; give a table or one ballot a line"
-        raise source.error(None, cause)
+    if (layout := source.reading.layout) in TABLE_LAYOUTS:
+        return records if records.owns(source) else tables
+    if layout:
+        return _READERS[layout]
     readers = _READERS.values()
-    named = [each for each in readers if source.suffix in each.SUFFIXES]
-    return named[0] if named else next(each for each in readers if each.owns(source))
+    if named := [each for each in readers if source.suffix in each.SUFFIXES]:
+        return named[0]
+    refuse_unread(source)
+    return next(each for each in readers if each.owns(source))

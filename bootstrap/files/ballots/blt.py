@@ -2,10 +2,11 @@
 
 It has the numbers of candidates and of seats, any withdrawn candidates as negative numbers, a
 line for each ballot (`4 1 3=2 0`: a count, the candidates and a 0), a lone 0, the names and a
-title.
+title. Line ends are optional, so a ballot may wrap, or share its line.
 """
 
 import re
+from collections.abc import Iterator
 
 from bootstrap.files.ballots.source import Source
 from bootstrap.files.ballots.votes import Votes
@@ -17,6 +18,7 @@ _SIZES = re.compile(r"([0-9]{1,6})\s+[0-9]{1,6}")
 _WITHDRAWN = re.compile(r"(-[0-9]{1,6}\s*)+")
 # A ballot may start with its id in brackets.
 _BALLOT = re.compile(r"(?:\([^)]*\)\s*)?([0-9]{1,15})(?:\.0+)?((?:\s+[-0-9=]+)*)")
+_NAMES = re.compile(r'"|[^\W\d]')
 _NAME = re.compile(r'"((?:[^"]|"")*)"|(#.*)|(\S+)')
 
 
@@ -35,9 +37,13 @@ def read(source: Source) -> Votes:
     if not lines or not (sizes := _SIZES.fullmatch(_bare(lines[0][1]))):
         cause = 'a BLT file starts with the numbers of candidates and of seats, such as "4 1"'
         raise source.error(lines[0][0] if lines else None, cause)
-    end = next((at for at, (_, line) in enumerate(lines) if _bare(line) == "0"), None)
-    if end is None:
+    start = next((at for at, (_, line) in enumerate(lines) if _NAMES.match(line)), len(lines))
+    ends = [at for at in range(1, start) if re.search(r"^0$|\s0\s+0$", _bare(lines[at][1]))]
+    if not ends:
         raise source.error(lines[-1][0], 'no line "0" ends the ballots; was the file cut short?')
+    # A wrapped ballot's 0 may be alone on its line too, and names may be numbers.
+    lone = [at for at in ends if _bare(lines[at][1]) == "0" and len(lines) - at > int(sizes[1])]
+    end = (lone or ends)[-1]
     names = _names(source, lines[end:], int(sizes[1]))
     for name in names:
         votes.declare(lines[end][0], name)
@@ -49,18 +55,43 @@ def read(source: Source) -> Votes:
             raise source.error(number, cause)
         return by_key[key]
 
-    for number, text in source.track(lines[1:end], end):
-        line = _bare(text)
+    for number, line in _ballots(source, lines[1 : end + 1]):
         if _WITHDRAWN.fullmatch(line):
             votes.withdrawn.update(named(number, key) for key in re.findall("[0-9]+", line))
         elif ballot := _BALLOT.fullmatch(line):
-            # "-" is a skipped place.
-            places = [place for place in re.sub(r"\s0$", "", ballot[2]).split() if place != "-"]
+            # "-" is a skipped place, and so is a 0 in Stack Exchange's files.
+            places = [place for place in ballot[2].split() if place not in ("-", "0")]
             tiers = [[named(number, key) for key in place.split("=")] for place in places]
             votes.add(number, tiers, count=int(ballot[1]))
         else:
             raise source.error(number, _fault_of(line))
     return votes
+
+
+def _ballots(source: Source, lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """Each ballot's line and text. The last of `lines` ends with the 0 that ends them all."""
+    bare = [(number, _bare(line)) for number, line in lines]
+    bare[-1] = (bare[-1][0], bare[-1][1][:-1].strip())
+    bare = [(number, line) for number, line in bare if line]
+    closed = [bool(re.search(r"(^|\s)0$", line)) for _, line in bare]
+    # Some programs end no ballot with a 0, and then a line is a ballot.
+    wraps = bool(closed) and closed[-1]
+    held: list[tuple[int, str]] = []
+    for (number, line), closes in source.track(zip(bare, closed, strict=True), len(bare)):
+        held.append((number, line))
+        if closes or not wraps or _WITHDRAWN.fullmatch(line) or line.startswith("["):
+            yield from _joined(source, held)
+            held = []
+
+
+def _joined(source: Source, lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """Lines of which only the last ends in 0: one ballot, or several that lack theirs."""
+    number, text = lines[0][0], " ".join(line for _, line in lines)
+    keys = [key for key in re.findall("[0-9]+", text.rpartition(")")[2])[1:] if key != "0"]
+    if len(lines) == 1 or (len(set(keys)) == len(keys) and "(" not in text[1:]):
+        yield number, text
+    else:
+        yield from lines
 
 
 def _bare(line: str) -> str:

@@ -1,6 +1,8 @@
 """What one cell of a ballot table holds: a blank, a rank, a measurement, a date or a name."""
 
 import re
+from collections.abc import Iterable
+from decimal import Decimal
 from functools import lru_cache
 
 from bootstrap.files.headings import place_of, words
@@ -8,8 +10,8 @@ from node.quantity import read_quantities, unit_of
 from node.ranking.names import fold
 
 _NUMBER = re.compile(r"[#=]?([-+]?[0-9]{1,15}(?:[.,][0-9]{1,20})?(?:[eE]\+?[0-9]{1,2})?)\.?=?")
-_BEST = r"best|top|favou?rite|most|highest|first|beste?n?|meilleure?|mejor|migliore|melhor"
-_WORST = r"worst|bottom|least|lowest|last|letzte|schlechteste?n?|pire|peor|peggiore|pior"
+_BEST = r"best|top|favou?rite|primary|most|highest|first|beste?n?|meilleure?|mejor|migliore|melhor"
+_WORST = r"worst|bottom|least|lowest|last|loser|letzte|schlechteste?n?|pire|peor|peggiore|pior"
 _RANK = r"#?(?P<rank>[0-9]{1,4})(?:st|nd|rd|th)?(?: choice)?"
 _LABELLED = (
     re.compile(rf"{_RANK} ?\((?P<label>\D+)\)"),
@@ -17,7 +19,6 @@ _LABELLED = (
     re.compile(rf"{_RANK}[ -](?P<label>(?:{_BEST}|{_WORST})\b\D*)"),
     re.compile(rf"(?P<label>(?:{_BEST}|{_WORST})\b\D*?) ?\({_RANK}\)"),
 )
-_NO_ANSWER = ("", "-", "--", "–", "—", "n/a", "#n/a")
 _NO_VOTE = re.compile(
     r"[$(\[]?(?:(?:under|over)[ -]?voted?|skipped|not ranked|keine (?:angabe|meinung)"
     r"|no (?:opinion|preference|answer|response|selection|choice)|exhausted"
@@ -31,7 +32,15 @@ _NO_NUMBER = (
     *("na", "nan", "null", "none", "unranked", "abstain", "don't know", "not sure"),
     *("timeout", "timed out", "unreachable"),
 )
-_DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?:[ T,].*)?")
+_GRADE = re.compile(
+    r"(very |strongly |somewhat |not |most |least )?(best|worst|good|bad|poor|fair|ok|okay|great"
+    r"|excellent|high|low|medium|middle|top|bottom|last|agree|disagree|neutral|important|preferred"
+    r"|satisfied|yes|no|maybe|true|false|ja|nein|oui|non|sí|gut|mittel|schlecht|hoch|niedrig"
+    r"|(love|like|dislike|hate)( it)?|meh"
+    r"|up|down|one|two|three|four|five|i{1,3}|iv|\W+)"
+)
+_SCORE = re.compile(r"[★☆⭐*+]+|[0-9]/(5|10)|[<>~≈] ?[0-9].*")
+_DATE = re.compile(r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}(?:[ T,][^>=]*)?")
 
 
 def is_number(cell: str) -> bool:
@@ -79,6 +88,23 @@ def number_in(cell: str) -> float | None:
         return None
 
 
+def without_mark(number: str, *, percent: bool) -> str:
+    """A typed 1.204 as `1204e-3`, which suits either decimal mark. 20% is 0.2 unless `percent`."""
+    share = number.endswith("%")
+    sign, digits, exponent = Decimal(number.removesuffix("%")).as_tuple()
+    exponent = int(exponent) - 2 * (share and not percent)
+    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}{'%' * (share and percent)}"
+
+
+def is_grade(name: str) -> bool:
+    return bool(_GRADE.fullmatch(name)) or is_score(name)
+
+
+def is_score(cell: str) -> bool:
+    """`★★`, `4/5` or `<1`, which unlike "High" is no item's name."""
+    return bool(_SCORE.fullmatch(cell))
+
+
 def is_date(cell: str) -> bool:
     return bool(_DATE.fullmatch(cell))
 
@@ -94,7 +120,12 @@ def may_be_no_vote(name: str) -> bool:
 
 
 def is_blank(cell: str) -> bool:
-    return cell.lower() in _NO_ANSWER
+    return cell.lower() in ("n/a", "#n/a") or not cell.strip("-–—")
+
+
+def unranked_among(texts: Iterable[str]) -> list[str]:
+    """Quick where there are millions, since no such cell starts with a digit."""
+    return [text for text in texts if not text[:1].isdigit() and is_unranked(text)]
 
 
 def is_unranked(cell: str) -> bool:

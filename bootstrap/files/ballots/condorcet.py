@@ -1,9 +1,9 @@
-"""The Condorcet Election Format: `tags || a > b = c * 9 # comment`, after `#/Name: value` lines."""
+"""The Condorcet Election Format: `tags || a > b ^7 * 9 # comment`, after `#/Name: value` lines."""
 
 import re
 
 from bootstrap.files.ballots.plausibility import refuse_other_notations
-from bootstrap.files.ballots.source import Source
+from bootstrap.files.ballots.source import MAX_VOTERS, Source
 from bootstrap.files.ballots.votes import Votes
 from bootstrap.files.headings import words
 from node.ranking.names import fold, quoted
@@ -12,6 +12,7 @@ SUFFIXES: tuple[str, ...] = (".cvotes",)
 
 _PARAMETER = re.compile(r"(?m)^[ \t]*#/([^:\n]+):(.*)")
 _COUNTED = re.compile(r"(.*?)\s*\*\s*([0-9]{1,15})")
+_WEIGHTED = re.compile(r"(.*?)\s*\^\s*([0-9]{1,15})")
 _COMMENT = re.compile(r'("[^"]*")|#.*')
 _EMPTY = ("/EMPTY/", "/EMPTY_RANKING/")
 
@@ -38,12 +39,24 @@ def read(source: Source) -> Votes:
     at, candidates = parameters.get("candidates", (0, ""))
     for name in filter(None, map(str.strip, candidates.split(";"))):
         votes.declare(at, name)
+    allowed, weights = parameters.get("weight allowed", (0, ""))[1].lower() == "true", False
     for number, text in source.track(source.lines, len(source.lines)):
         line = _uncommented(text).rpartition("||")[2].strip()
         counted = _COUNTED.fullmatch(line)
         ranking, count = (counted[1], int(counted[2])) if counted else (line, 1)
+        if weighted := _WEIGHTED.fullmatch(ranking):
+            ranking, weights = weighted[1], True
+            count *= int(weighted[2]) if allowed else 1
         _refuse_unread(source, number, re.sub('"[^"]*"', "", ranking))
-        votes.add(number, [] if ranking in _EMPTY else votes.split(number, ranking), count=count)
+        votes.add(
+            number,
+            [] if ranking in _EMPTY else votes.split(number, ranking),
+            count=min(count, MAX_VOTERS + 1),
+        )
+    if weights and allowed:
+        votes.layout += ", with each weight as that many voters"
+    elif weights:
+        votes.left_out.append('the weights, which need "#/Weight Allowed: true"')
     if "||" in source.text:
         votes.left_out.append("the tags")
     if votes.declared:
@@ -70,13 +83,10 @@ def _uncommented(line: str) -> str:
 
 
 def _refuse_unread(source: Source, line: int, ranking: str) -> None:
-    if "^" in ranking:
-        cause = 'weights, such as "^7", are not read; write "* 7" to count a ballot seven times'
-        raise source.error(line, cause)
-    if ranking not in _EMPTY and (reserved := re.search("[*<;,/]", ranking)):
+    if ranking not in _EMPTY and (reserved := re.search("[*^<;,/]", ranking)):
         cause = (
             f'the Condorcet format reserves "{reserved[0]}"; write one ballot a line, as '
-            '"a > b = c * 9", and put a name that holds it in double quotes'
+            '"a > b = c ^7 * 9", and put a name that holds it in double quotes'
         )
         raise source.error(line, cause)
 

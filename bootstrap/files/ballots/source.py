@@ -36,6 +36,8 @@ class Source:
     reading: Reading
     track: Track = untracked
     notes: list[str] = field(default_factory=list)
+    # The cells that a workbook or JSON gave as numbers, whose point is a decimal point.
+    typed: set[str] = field(default_factory=set)
 
     @property
     def suffix(self) -> str:
@@ -76,4 +78,9 @@ class Source:
                 raise self.error(None, f"{flag} is for tables, and this file is none")
 
     def note(self, line: int, text: str) -> None:
-        self.notes.append(printable(f"{self.name}, line {line}: {text}"))
+        if (note := printable(f"{self.name}, line {line}: {text}")) not in self.notes[-3:]:
+            self.notes.append(note)
+
+    def warn(self, line: int, text: str) -> None:
+        """A note that the result may be wrong."""
+        self.note(line, f"warning: {text}")

@@ -2,10 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
+from bootstrap.files.ballots.cells import is_number
 from bootstrap.files.ballots.plausibility import is_list_of, refuse_other_notations
 from bootstrap.files.ballots.source import Source
 from bootstrap.files.ballots.votes import Votes
+from bootstrap.files.csvrows import read_rows
+from bootstrap.files.headings import BALLOT_HEADINGS, place_of, words
 from node.ranking.names import did_you_mean, fold
 from node.textfile import refuse_commented_ballots
 
@@ -14,6 +18,7 @@ SUFFIXES: tuple[str, ...] = ()
 # The space after the colon keeps "10:30 > 11:00" a ballot with no voter.
 _VOTER = re.compile(r'([^">=:]+):(?:\s+(.*))?')
 _MOST_TITLE_LINES = 5
+_MOST_ABOVE_A_HEADING = 20
 
 
 def owns(source: Source) -> bool:
@@ -39,6 +44,28 @@ def read(source: Source) -> Votes:
     refuse_other_notations(votes)
     refuse_commented_ballots(source.text, source.name, source.items or sorted(votes.names))
     return votes
+
+
+def read_column(source: Source) -> Votes:
+    """Ballot text that went through a spreadsheet, which quotes whole lines."""
+    source.refuse_table_options()
+    rows = read_rows(source.text, source.name)
+    saved = source.text.split("\n")
+    lines = [""] * len(saved)
+    for row in rows:
+        line = saved[row.line - 1].strip().rstrip(",;\t")
+        whole_cell = not line.startswith('"') or re.fullmatch(r'"([^"]|"")*"', line)
+        lines[row.line - 1] = row.cells[0] if whole_cell and len(row.cells) == 1 else line
+        if "\n" in row.cells[0]:
+            raise source.error(row.line, "a cell spans lines; is a quote out of place?")
+    text = "\n".join(lines)
+    for row in rows[:_MOST_ABOVE_A_HEADING]:
+        cell = row.cells[0]
+        heads = words(cell) in BALLOT_HEADINGS or (place_of(cell) == 1 and not is_number(cell))
+        if heads and text.count(cell) == 1 and fold(cell) not in source.known:
+            lines[row.line - 1] = ""
+            break
+    return read(replace(source, text="\n".join(lines)))
 
 
 def _known_names(lines: Sequence[tuple[int, str]], skip: int) -> set[str]:

@@ -4,7 +4,7 @@ They are kept in flat arrays, since an object for each would not let a million f
 """
 
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -141,7 +141,13 @@ class Votes:
 
     def first_ballot(self, name: str) -> list[str]:
         """The names in the first vote that has this one."""
-        vote = self._first_vote(name)
+        return self._ballot(self._first_vote(name))
+
+    def first_ballots(self) -> Iterator[list[str]]:
+        """The names in each of the first thousand votes."""
+        return map(self._ballot, range(min(1000, len(self.lines))))
+
+    def _ballot(self, vote: int) -> list[str]:
         start, end = np.searchsorted(self.vote_of_mention, np.array([vote, vote + 1], np.int32))
         return [self.names[code] for code in self.mentions[start:end]]
 

@@ -2,34 +2,41 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
+from datetime import datetime, time
+from decimal import Decimal
 from itertools import islice
 from typing import Any
 
-from bootstrap.files.ballots.source import MAX_LINES, Track
-from bootstrap.files.reading import Reading
-from bootstrap.terminal import some_of
+from bootstrap.files.ballots.source import MAX_LINES, Source
+from bootstrap.terminal import plural, some_of
 from node.errors import InputError
 from node.ranking.names import fold, quoted
 from node.textfile import MAX_FILE_BYTES, decode_text, error_at
+
+# The parts of a number format that are shown as they stand, or name a colour or a locale.
+_LITERALS = re.compile(r'"[^"]*"|\\.|\[[^\]]*]')
 
 
 def owns(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def as_csv(data: bytes, name: str, reading: Reading, track: Track) -> str:
+def as_table(data: bytes, source: Source) -> Source:
     """A row of the sheet is a line of the text, so that errors give the row's number."""
+    name = source.name
     try:
         with warnings.catch_warnings():
             # They are about styles and extensions, which are not read.
             warnings.simplefilter("ignore")
             _check_archive(data, name)
-            return _sheet_text(data, name, reading, track)
-    except InputError:
+            return replace(source, text=_sheet_text(data, source))
+    except (InputError, MemoryError):
         raise
     # Damage surfaces as whatever the zip, XML or workbook code happens to raise.
     except Exception as error:
@@ -52,17 +59,52 @@ def _too_large(name: str) -> InputError:
     return error_at(name, None, f"{cause}; save the sheet as CSV")
 
 
-def _sheet_text(data: bytes, name: str, reading: Reading, track: Track) -> str:
-    sheet = _choose(_sheets(data, results=False), name, reading.sheet)
+def _sheet_text(data: bytes, source: Source) -> str:
+    name = source.name
+    sheet = _choose(_sheets(data, results=False), name, source.reading.sheet)
+    _note_hidden(data, source, sheet)
     total = sheet.max_row or 0
     out = io.BytesIO()
     text = io.TextIOWrapper(out, "utf-8", newline="", write_through=True)
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    for number, row in enumerate(track(_values(data, name, sheet), total), 1):
-        writer.writerow(" ".join(("" if cell is None else str(cell)).split()) for cell in row)
+    for number, row in enumerate(source.track(_cells(data, name, sheet), total), 1):
+        writer.writerow(_shown(cell, source.typed) for cell in row)
         if out.tell() > MAX_FILE_BYTES or number > MAX_LINES:
             raise _too_large(name)
     return decode_text(out.getvalue(), name)
+
+
+def _shown(cell: Any, typed: set[str]) -> str:
+    """As the sheet shows it, but that no digit is rounded away."""
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float | datetime | time):
+        return " ".join(("" if value is None else str(value)).split())
+    form = _LITERALS.sub("", cell.number_format.lower()).partition(";")[0]
+    if isinstance(value, datetime | time):
+        text = str(value) if "s" in form else re.sub(r"(?<=:..):00$", "", str(value))
+        return text if "h" in form else text.removesuffix(" 00:00")
+    text, share = str(value), "%" * ("%" in form)
+    places = len(zeros[1]) if (zeros := re.search(r"\.(0+)", form)) else 0
+    if (share or places) and "e" not in text:
+        number = Decimal(text).scaleb(2 * bool(share))
+        # A count of 1.000 would pass for a thousand.
+        places = min(places, 2) if number == int(number) else places
+        text = f"{number:.{max(places, -int(number.normalize().as_tuple().exponent))}f}{share}"
+    if "." in text or share:
+        typed.add(text)
+    return text
+
+
+def _note_hidden(data: bytes, source: Source, sheet: Any) -> None:
+    """openpyxl does not say which rows are hidden while it streams them."""
+    xml = zipfile.ZipFile(io.BytesIO(data)).read(sheet._worksheet_path)
+    hidden = re.findall(rb"""<(?:\w+:)?(row|col)( [^<>]*?\bhidden=["'](?:1|true)[^<>]*)>""", xml)
+    if rows := [attributes for tag, attributes in hidden if tag == b"row"]:
+        first = re.search(rb" r=.([0-9]+)", rows[0])
+        text = f"the count includes {plural(len(rows), 'hidden row')}; delete any to leave out"
+        source.warn(int(first[1]) if first else 1, text)
+    if len(rows) < len(hidden):
+        source.note(1, "the sheet has hidden columns, which are read like the others")
 
 
 def _sheets(data: bytes, *, results: bool) -> dict[str, Any]:
@@ -78,7 +120,7 @@ def _rows(sheet: Any) -> Iterator[Any]:
     yield from sheet.iter_rows()
 
 
-def _values(data: bytes, name: str, sheet: Any) -> Iterator[list[object]]:
+def _cells(data: bytes, name: str, sheet: Any) -> Iterator[Any]:
     """openpyxl gives either formulas or their stored results, so a formula takes a second pass."""
     results = None
     for number, row in enumerate(_rows(sheet)):
@@ -89,7 +131,7 @@ def _values(data: bytes, name: str, sheet: Any) -> Iterator[list[object]]:
             if cell.data_type == "f" and result.value is None and result.data_type == "n":
                 cause = f"the formula in {cell.coordinate} has no stored result"
                 raise error_at(name, None, f"{cause}; open the workbook and save it again")
-        yield [cell.value for cell in stored]
+        yield stored
 
 
 def _choose(sheets: dict[str, Any], name: str, wanted: str | None) -> Any:

@@ -1,4 +1,4 @@
-"""A random election, written in any layout among unrelated columns, is read exactly or refused."""
+"""A random election, written in any layout among other columns, is never misread in silence."""
 
 import csv
 import io
@@ -138,7 +138,7 @@ READ_AT_LEAST = {
 
 
 @pytest.mark.parametrize("layout", WRITERS)
-def test_the_result_is_the_same_or_a_refusal(layout):
+def test_the_result_is_the_same_or_a_refusal_or_has_a_warning(layout):
     rounds, read = ROUNDS // 5, 0
     for seed in range(rounds):
         rng = random.Random(seed)
@@ -148,7 +148,8 @@ def test_the_result_is_the_same_or_a_refusal(layout):
             profile = parse_ballots(text, name, reading=Reading(**options))
         except InputError:
             continue
-        read += 1
-        found = [[profile.items[i] for (i,) in ballot] for ballot in profile.ballots]
-        assert (sorted(profile.items), sorted(found)) == (sorted(items), sorted(ballots)), text
+        found = [[profile.items[i] for tier in ballot for i in tier] for ballot in profile.ballots]
+        exact = (sorted(profile.items), sorted(found)) == (sorted(items), sorted(ballots))
+        assert exact or any("warning: " in note for note in profile.notes), text
+        read += exact
     assert read >= READ_AT_LEAST.get(layout, 0.7) * rounds

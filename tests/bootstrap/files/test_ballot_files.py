@@ -1,6 +1,7 @@
 """What each ballot format means, what it notes, and what it refuses."""
 
 import re
+import tracemalloc
 
 import pytest
 
@@ -151,6 +152,16 @@ def test_another_notation_does_not_become_new_items(rows, line, fix):
 def test_bad_ballot_text(rows, items, message):
     with refused(message):
         read("f.txt", rows, items)
+
+
+def test_a_small_file_takes_little_memory(save):
+    path = save("f.csv", FILES["ranks.csv"])
+    tracemalloc.start()
+    try:
+        read_ballots(path)
+        assert tracemalloc.get_traced_memory()[1] < 2**24
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_topology_is_not_taken_for_ballots():

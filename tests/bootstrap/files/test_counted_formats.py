@@ -14,6 +14,11 @@ NAMES = '0 / "a" / "b" / "c" / "Title"'
         ("blt", f"3 2 / -2 / (x7) 1 2 3 1 0 / {NAMES}", "c > a"),
         ("blt", '2 1 / 1 2 1 0 / 0 / "a" b "Title"', "b > a"),
         ("blt", '2 1 / 1 2 1 0 / 0 / "Al B" "Red" / Cy D / Ward 1', "Cy D > Al B Red"),
+        ("blt", f"3 1 / 2 1 / 2 3 0 / 1 3 / 0 / {NAMES}", "a > b > c / a > b > c / c"),
+        ("blt", f"3 1 / 1 0 3 0 0 / 1 2 0 1 0 / 1 0 0 0 0 / {NAMES}", "c / b > a"),
+        ("blt", f"3 1 / 1 1 2 / 1 2 1 0 / {NAMES}", "a > b / b > a"),
+        ("cvotes", "#/Candidates: a;b / a > b ^7 * 2 / b ^2", "a > b / a > b / b"),
+        ("cvotes", "#/Candidates: a;b / #/Weight Allowed: true / b ^2 * 2", "b / b / b / b"),
         ("abif", '2:a>b=c # two / 1:[x > y]>"b" / 4:', 'a > b = c / a > b = c / "x > y" > b'),
         ("abif", '{"ballotcount": 1} / =a:[Al B] / =b:[Cy] / 1: b > a > c', "Cy > Al B > c"),
         ("cvotes", "a > b = c * 2 # two / b>a*1 / c", "a > b = c / a > b = c / b > a / c"),
@@ -37,7 +42,6 @@ def test_a_counted_file_is_read_whatever_it_is_called(suffix, rows, ballots):
         ("f.abif", "2:a,b", "ABIF lists with commas"),
         ("f.abif", "2:a>b / b>a", "line 2: expected a count and a ballot"),
         ("f.abif", '{"ballotcount": 5} / 2:a>b', "declares 5 ballots but holds 2"),
-        ("f.cvotes", "a > b ^7 * 2", 'weights, such as "^7", are not read'),
         ("f.cvotes", "a > b * 1.5", 'reserves "*"'),
         ("f.cvotes", "a > b ; b > a", 'reserves ";"'),
         ("f.cvotes", "#/Implicit Ranking: false / a > b / c", '"Implicit Ranking: false" is not'),
@@ -45,8 +49,6 @@ def test_a_counted_file_is_read_whatever_it_is_called(suffix, rows, ballots):
         ("f.txt", "1:a>b / 2:b>a", "would count as one item"),
         ("f.txt", "40 * oak > elm", '"40 * oak" would count as one item'),
         ("f.txt", "9 a > b / 4 b > a", "write a count on every line"),
-        ("f.txt", "9 a > b / 4 a > c", "write a count on every line"),
-        ("f.txt", "a > b > c 9 / b > a > c 4", "write a count on every line"),
         ("f.txt", "60% a > b / 40% b > a", "write a count on every line"),
         ("f.txt", "a > b > c (12 votes) / b > a > c (3 votes)", "write a count on every line"),
         ("f.txt", "ann: a, b, c / bob: b, a, c / cy: a, c, b", "and then a first choice"),
@@ -59,8 +61,19 @@ def test_a_counted_file_is_read_whatever_it_is_called(suffix, rows, ballots):
         ("f.txt", "x: a=12 b=18 / y: a=22 b=14", "write the names alone"),
         ("f.txt", "n || a > b / s || b > a", 'remove the tags before "||"'),
         ("f.txt", "abc / bac / abc", 'put ">" between items'),
-        ("f.txt", "host a b / x 12 18 / y 22 14", "no name is on two ballots"),
-        ("f.txt", '["a","b"] / ["a","b"]', "brackets"),
+        ("f.txt", "host a b / x 12 18 / y 22 14", "a table with spaces between its cells"),
+        ("f.txt", "we met at noon / it was too cold / all went back home", "rankmesh reads"),
+        ("f.txt", "7 Q0 d1 1 0.9 bm25 / 7 Q0 d2 2 0.5 bm25", "a TREC run, which is not read"),
+        ("f.tsv", "7\tQ0\td1\t1\t0.9\tx / 7\tQ0\td2\t2\t0.5\tx", "a TREC run"),
+        ("f.txt", "7 0 d1 1 / 7 0 d2 0", "TREC judgements"),
+        (
+            "f.txt",
+            "Tally, 2026 / Option 1--->: a / V: 12- ann Ann / V: 213 bo Bo",
+            "a Debian tally",
+        ),
+        ("f.txt", '<?xml version="1.0"?> / <votes/>', "XML or HTML"),
+        ("f.txt", "ballots: / - a > b / - b > a", "YAML"),
+        ("f.cvotes", "a > b ^1.5", 'reserves "^"'),
     ],
 )
 def test_what_is_not_read_is_refused_by_name(name, rows, message):
@@ -81,6 +94,26 @@ def test_what_is_not_read_is_refused_by_name(name, rows, message):
 )
 def test_a_name_may_look_like_a_count(rows):
     assert spelled(read("f.txt", rows)) == rows
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "5 GHz > wired / 6 GHz > wired",
+        "Hall > Barn > Room 9 / Barn > Hall > Room 4",
+        "node:20 > python:3.11 / node:20 > python:3.12",
+        "Dune > Emma / Emma > Dune (2021)",
+        "a > b / c > d / e > f",
+    ],
+)
+def test_a_name_that_may_be_a_notation_counts_with_a_warning(rows):
+    profile = read("f.txt", rows)
+    assert spelled(profile).replace('"', "") == rows
+    assert ": warning: " in profile.notes[0]
+
+
+def test_a_rule_of_dashes_is_no_ballot():
+    assert spelled(read("f.txt", "a > b / ------ / b > a / ======")) == "a > b / b > a"
 
 
 def test_quotes_make_a_count_part_of_the_name():

@@ -194,7 +194,11 @@ def test_measurements_and_options(rows, options, ballots):
         ("host,a,b,avg / x,10,20,15 / y,30,20,25", LOWEST, '"avg" may be an item'),
         ("host,hylly,a,b / x,4,10 ms,20 ms / y,7,30 ms,20 ms", LOWEST, '"hylly" may be an item'),
         ("host,latency_ms,loss_pct / x,12,1 / y,30,2", LOWEST, "seem to be measures, not items"),
-        ("Nro,a,b / 1,12,18 / 2,22,14 / 3,11,19", LOWEST, '"Nro" may number the voters'),
+        (
+            "Nro,a,b / 1,12,18 / 2,22,14 / 3,11,19",
+            LOWEST,
+            '"Nro" may be an item, a count, the voter',
+        ),
         ("x,12,18,25 / y,22,14,30 / z,11,19,17", LOWEST, "add a header"),
         ("x,-71 dBm,-55 dBm / y,-66 dBm,-60 dBm", HIGHEST, "add a header"),
         ("x,a,12 / x,b,18 / y,a,22 / y,b,14", LOWEST, "header"),
@@ -203,34 +207,22 @@ def test_measurements_and_options(rows, options, ballots):
         ("mirror,x,y / a,12,3 / b,9,4", LOWEST, "give --layout transposed"),
         ("Nimi,Ann,Bob,Cy / a,1,1,2 / b,2,3,1 / c,3,2,3", {}, "give --layout transposed"),
         ("Rank,Ann,Bob / 1,a,b / 2,b,c / 3,c,a", {}, "give --layout transposed"),
-        ("Ann,Bob / a,b / b,c / c,a", {}, "give --layout transposed"),
         ("host,a (ms),b (s) / x,12,1.8", LOWEST, "the headings give different units"),
         ("Ort,Kanal,Pegel / x,1,71 / x,6,55 / y,1,66 / y,6,60", {}, "Give --voter-column"),
-        ("x,7 ms,5 ms / y,5 ms,7 ms / z,7 ms,6 ms / w,6 ms,5 ms", {}, "seems to be a measurement"),
         ("V [a],V [b],V [c] / 1,2,Last / 2,1,Last", {}, 'holds "Last", which is not a rank'),
         ("id,Worst,Best / 1,a,b / 2,b,c / 3,a,c", {}, "the item liked least"),
         ("first,second,Last choice / a,b,c / b,a,c", {}, "its heading gives no place"),
         ("id,Where / 1,Red Fir Old Oak / 2,Old Oak Red Fir", {}, "would count as one item"),
-        ("id,Coming?,Diet / 1,Yes,vegan / 2,No,fish / 3,No,vegan", {}, "no column holds ranks"),
-        ("a,b,c,n / 1,2,3,3 / 2,1,3,4", {}, "and any --count-column"),
+        ("home,away,won / a,b,a / b,c,c / c,a,a", {}, "who won a contest of two"),
+        ("Side A,Side B,Pick / p,q,A / q,r,B / r,p,tie", {}, "who won a contest of two"),
+        ("m,x,y,Average / a,1,3,2 / b,2,6,4", {"layout": "transposed"}, "sum up the voters"),
         ("first,second,first,second / a,b,c,d", {}, "the same places come twice"),
         (f"Timestamp,a,b / {T1},1,2 / {T2},2,1 / Total,3,3", {}, "looks like a summary"),
-        (f"Timestamp,Weight,V [a],V [b] / {T1},70,1,2", {}, "give --count-column 2"),
         ("voter,a,b / x,★★,★ / y,★,★★ / z,★★,★", {}, "answers or grades"),
         ("voter,a,b / x,4/5,3/5 / y,3/5,4/5", {}, "answers or grades"),
         ("ID,Rank1,Rank2 / 1,a;b;,c;d; / 2,b;a;,d;c;", {}, "may hold 2 rankings"),
-        ("Vuosi,a,b,c / 1,1,2,3 / 2,2,1,3 / 1,1,3,2", {}, "as in --columns 2-4"),
-        ("a,b,c,Ikä / 1,1,2,31 / 2,1,3,45", {}, '"Ikä" may be an item'),
-        ("a,b,c,d,e / 1,2,3,1,2 / 2,1,3,2,1 / 1,3,2,2,1", {}, "as in --columns 1-3"),
-        ("Kpl,first,second / 9,a,b / 4,b,a", {}, "give --count-column 1"),
         ("id,first,second,n / p,a,b,9 / q,b,a,4", {}, "give --count-column 4"),
-        ("Alue,Eka,Toka / N,a,b / N,b,a / S,a,b", {}, 'no name is both in column "Alue"'),
-        ("N,a,b / N,b,a / S,a,b", {}, "no name is both in column 1"),
         ("Nimi,Kaupunki,Työ / x,Oulu,kokki / y,Pori,pappi / z,Kemi,seppä", {}, "no name is on two"),
-        ("a,b,c / High,Low,Medium / Low,High,Medium", {}, "answers or grades"),
-        ("V [a],V [b] / Paras,Huonoin / Huonoin,Paras", {}, "answers or grades"),
-        ("a,b,c / Love it,Meh,Hate it / Meh,Love it,Hate it", {}, "answers or grades"),
-        ("host,Price,Quality,Time / x,31,65,57 / y,14,26,37", {}, '"Time" may be an item'),
         ("Q1,Q2,Q3 / p,p,q / q,p,q / p,q,q", {}, "answers or grades"),
         (
             f"{FORMS},Days / 1,{T1},anonymous,,,Mon;Tue; / 2,{T2},anonymous,,,Tue;",
@@ -251,6 +243,75 @@ def test_measurements_and_options(rows, options, ballots):
 def test_a_doubtful_table_is_refused_with_the_way_out(rows, options, message):
     with refused(message):
         read("f.csv", rows, **options)
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        ("Ann,Bob / a,b / b,c / c,a", "give --layout transposed"),
+        ("x,7 ms,5 ms / y,5 ms,7 ms / z,7 ms,6 ms / w,6 ms,5 ms", "may be a measurement"),
+        ("a,b,c,n / 1,2,3,3 / 2,1,3,4", "and any --count-column"),
+        (f"Timestamp,Weight,V [a],V [b] / {T1},70,1,2", "give --count-column 2"),
+        ("Vuosi,a,b,c / 1,1,2,3 / 2,2,1,3 / 1,1,3,2", "as in --columns 2-4"),
+        ("a,b,c,Ikä / 1,1,2,31 / 2,1,3,45", '"Ikä" may be an item'),
+        ("a,b,c,d,e / 1,2,3,1,2 / 2,1,3,2,1 / 1,3,2,2,1", "as in --columns 1-3"),
+        ("Kpl,first,second / 9,a,b / 4,b,a", "give --count-column 1"),
+        ("Alue,Eka,Toka / N,a,b / N,b,a / S,a,b", 'no name is both in column "Alue"'),
+        ("N,a,b / N,b,a / S,a,b", "no name is both in column 1"),
+        ("a,b,c / High,Low,Medium / Low,High,Medium", "answers or grades"),
+        ("V [a],V [b] / Paras,Huonoin / Huonoin,Paras", "answers or grades"),
+        ("a,b,c / Love it,Meh,Hate it / Meh,Love it,Hate it", "answers or grades"),
+        ("host,Price,Quality,Time / x,31,65,57 / y,14,26,37", '"Time" may be an item'),
+        ("id,Coming?,Diet / 1,Yes,vegan / 2,No,fish / 3,No,vegan", "no name is both"),
+        ("Best,Good / 36,44 / 44,36 / 36,44 / 36,44", "give --layout choices"),
+        ("winner,loser / a,b / b,c / a,c", "the item liked least"),
+        ("first,Next / a,b / d,c", '"Next" may hold choices'),
+        ("host,primary,backup / x,a,d / y,b,d / z,c,e", '"primary" is left out, but may hold'),
+        ("voter,Finished,a,b / x,1,1,2 / y,1,2,1", '"Finished" may be an item'),
+        ("Model,Maths,Art / x,71.2,40.5 / y,75.9,48.1", "give --layout transposed"),
+    ],
+    ids=lambda value: str(value)[:24],
+)
+def test_a_plain_table_in_doubt_is_read_with_a_warning(rows, warning):
+    assert any(": warning: " in note and warning in note for note in read("f.csv", rows).notes)
+
+
+@pytest.mark.parametrize(
+    ("rows", "ballots"),
+    [
+        ("voter,Ward,Lee,Cole / x,1,1,2 / y,1,2,1", "Ward = Lee > Cole / Ward = Cole > Lee"),
+        ("a,b,c,Status / 1,2,3,1 / 1,3,2,1", "a = Status > b > c / a = Status > c > b"),
+        ("first,Runner-up,third / a,b,c / a,b,d", "a > b > c / a > b > d"),
+        ("Favourite,Wybór 1,Wybór 2 / a,b,c / a,c,b", "a > b > c / a > c > b"),
+        ("host,gateway,backup / x,a,b / y,a,c / z,b,a", "a > b / a > c / b > a"),
+        ("Where to?,And if not? / a,b / a,b", "a > b / a > b"),
+        ("Gold,Silver,Bronze / a,b,1984 / b,a,1984", "a > b > 1984 / b > a > 1984"),
+        ("first,second / a/b,c / a,b / b;c,a", "a = b > c / a > b / b = c > a"),
+        ("first,second / C/C++,C / C++,C/C++", "C/C++ > C / C++ > C/C++"),
+        (",Eka,Toka / gateway,a,b / x,a,c / y,a,c", "a > b / a > c / a > c"),
+        ("Site,a,b / x,-,- / y,2,1 / z,1,2", "b > a / a > b"),
+        ("first,second / -----,----- / a,b / b,---", "a > b / b"),
+    ],
+)
+def test_nothing_is_lost_for_its_name_and_no_mark_becomes_an_item(rows, ballots):
+    assert spelled(read("f.csv", rows)) == ballots
+
+
+@pytest.mark.parametrize(
+    ("rows", "warned"),
+    [
+        ("host,a,b / x,12 ms,0 ms / y,9 ms,7 ms", 'line 2: warning: column "b" holds "0 ms"'),
+        ("host,a,b / x,12.5,8 / y,-1,7", 'line 3: warning: column "a" holds "-1"'),
+        ("host,item,rtt / x,a,9 / x,b,0", 'line 3: warning: column "rtt" holds "0"'),
+        ("host,a,b / x,-71,-80 / y,-60,-66", None),
+        ("host,a,b / x,0%,3%", None),
+    ],
+)
+def test_a_time_that_no_call_can_take_gets_a_warning(rows, warned):
+    notes = read("f.csv", rows, **LOWEST).notes
+    assert [warned in note and "beats every real time" in note for note in notes] == (
+        [True] if warned else []
+    )
 
 
 def test_the_summary_says_what_was_left_out():

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import zipfile
-from datetime import datetime
+from datetime import date, datetime, time
 
 import pytest
 from openpyxl import Workbook
@@ -51,6 +51,47 @@ def test_typed_cells_and_a_table_away_from_the_corner(save):
     rows = [[], [None, "when", "a", "b"], [None, datetime(2026, 3, 2, 9), 1.204, 310]]
     path = save("f.xlsx", workbook(Notes=[["Read me"]], Empty=[], Data=rows))
     assert spelled(read_ballots(path, reading=Reading(best="lowest"))) == "a > b"
+
+
+def styled(rows, change):
+    book = Workbook()
+    for row in rows:
+        book.active.append(row)
+    change(book.active)
+    out = io.BytesIO()
+    book.save(out)
+    return out.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("rows", "formats", "ballots"),
+    [
+        ([["a", "b"], [1.204, "2,5"]], {}, "a > b"),
+        ([["a", "b"], [0.2, "5%"]], {"A2": "0%"}, "b > a"),
+        ([["a", "b"], [0.2, 0.3]], {"A2": "0%"}, "a > b"),
+        ([["a", "b"], [1.234, 1.231]], {"A2": "0.00", "B2": "0.00"}, "b > a"),
+        ([["host", 3.9, 3.1], ["x", 12, 9]], {"C1": "0.00"}, "3.10 > 3.9"),
+        (
+            [["host", date(2026, 3, 2), time(9, 30)], ["x", 1, 2]],
+            {"C1": "h:mm"},
+            '2026-03-02 > "09:30"',
+        ),
+    ],
+)
+def test_a_number_is_a_number_and_a_name_is_as_it_is_shown(save, rows, formats, ballots):
+    def change(sheet):
+        for cell, form in formats.items():
+            sheet[cell].number_format = form
+
+    path = save("f.xlsx", styled(rows, change))
+    assert spelled(read_ballots(path, reading=Reading(best="lowest"))) == ballots
+
+
+def test_hidden_rows_count_with_a_warning(save):
+    data = styled([*RANKS, [1, 2]], lambda sheet: setattr(sheet.row_dimensions[3], "hidden", True))
+    profile = read_ballots(save("f.xlsx", data))
+    assert spelled(profile) == "b > a / a > b"
+    assert "line 3: warning: the count includes 1 hidden row" in profile.notes[0]
 
 
 def test_an_error_names_the_row(save):

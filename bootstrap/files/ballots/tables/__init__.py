@@ -1,22 +1,20 @@
 """Ballots in a table.
 
 Each layout's reader claims the columns that it could read, and says how well the table supports
-that. The best claim is read. Two equally good ones are two questions, and the user must choose.
+that. The best claim is read. docs/internals/tables.md has the rules.
 """
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 from bootstrap.files import headings
-from bootstrap.files.ballots import cells, text
+from bootstrap.files.ballots import text
 from bootstrap.files.ballots.source import Source
 from bootstrap.files.ballots.tables import choices, long, onecell, ranks, transposed, unheaded
 from bootstrap.files.ballots.tables.header import first_rows, has_known_headings, read_table
-from bootstrap.files.ballots.tables.roles import with_stated_roles
+from bootstrap.files.ballots.tables.roles import set_stated_roles
 from bootstrap.files.ballots.tables.table import Claim, Support, Table, listed
 from bootstrap.files.ballots.votes import Votes
-from bootstrap.files.csvrows import read_rows
 from bootstrap.terminal import some_of
 from node.errors import InputError
 from node.ranking.names import fold, quoted
@@ -58,27 +56,31 @@ def read(source: Source) -> Votes:
     if not (rows := first_rows(source)):
         raise source.error(None, "holds no ballots")
     if all(len(row.cells) == 1 for row in rows):
-        return _read_one_column(source)
-    table = with_stated_roles(read_table(source, rows))
-    layout = source.reading.layout
+        return text.read_column(source)
+    return votes_in(read_table(source, rows))
+
+
+def votes_in(table: Table) -> Votes:
+    set_stated_roles(table)
+    layout = table.reading.layout
     if layout == "transposed":
         table, layout = transposed.upright(table), None
     claims = _claims(table, layout)
-    if question := source.reading.question:
+    if question := table.reading.question:
         claims = _titled(table, layout, claims, question)
     votes = _best(table, claims).read()
-    if source.reading.layout == "transposed":
+    if table.reading.layout == "transposed":
         votes.layout = f"a transposed table, with {votes.layout.replace('column', 'row')}"
     return votes
 
 
 def _claims(table: Table, layout: str | None) -> list[Claim]:
-    free = table.chosen or [c for c in table.columns if c not in (table.voter, table.count)]
+    free = table.chosen or table.without([table.voter, table.count])
     claims: list[Claim] = []
     for name, reader in _READERS:
         if not free or layout not in (None, name):
             continue
-        if table.source.reading.best and name not in ("ranks", "long"):
+        if table.reading.best and name not in ("ranks", "long"):
             continue
         for claim in list(reader(table, free)):
             if set(claim.columns) >= set(table.chosen):
@@ -95,8 +97,9 @@ def _titled(table: Table, layout: str | None, claims: list[Claim], question: str
     found = [claim for claim in titled if headings.words(claim.question) == asked]
     if found := found or [claim for claim in titled if asked in headings.words(claim.question)]:
         return found
-    if columns := tuple(c for c in table.columns if asked in headings.words(c.heading)):
-        return _claims(replace(table, chosen=columns), layout)
+    if columns := [column for column in table.columns if asked in column.words]:
+        table.chosen = columns
+        return _claims(table, layout)
     hint = f"choose from {_titles(titled)}" if titled else "give --columns instead"
     raise table.error(f"--question: no heading holds {quoted(question)}; {hint}")
 
@@ -104,24 +107,28 @@ def _titled(table: Table, layout: str | None, claims: list[Claim], question: str
 def _has_known_items(table: Table, claim: Claim) -> bool:
     texts = (text for c in claim.columns for text in (fold(c.head.entry or c.heading), *c.names))
     names = (name.strip() for text in texts for name in (text, *re.split("[;,>=]", text)))
-    return not table.source.known.isdisjoint(names)
+    return not table.known.isdisjoint(names)
 
 
 def _best(table: Table, claims: Sequence[Claim]) -> Claim:
     if not claims:
-        reading = table.source.reading
+        reading = table.reading
         wanted = f"fit --layout {reading.layout}" if reading.layout else "hold a ranking"
         wanted = "hold numbers for --best" if reading.best else wanted
-        headed = any(column.heading for column in table.columns)
-        fix = "name those that do with --columns" if headed else "add a header that names the items"
+        fix = (
+            "name those that do with --columns"
+            if table.is_headed
+            else "add a header that names the items"
+        )
         raise table.error(f"no columns {wanted}; {fix}")
     best = max(claim.support for claim in claims)
     claims = [claim for claim in claims if claim.support == best][: None if best else 1]
     found = [claim for claim in claims if _has_known_items(table, claim)] or claims
     if len(found) > 1:
-        options = "--question or --columns" if any(c.question for c in found) else "--columns"
-        raise table.error(
-            f"the table may hold {len(found)} rankings: {_titles(found)}; choose one with {options}"
+        flags = "--question or --columns" if any(c.question for c in found) else "--columns"
+        table.doubt(
+            f"the table may hold {len(found)} rankings: {_titles(found)}; choose one with {flags}",
+            plain=headings.words(found[0].question) in ("", *headings.BALLOT_HEADINGS),
         )
     return found[0]
 
@@ -133,30 +140,3 @@ def _titles(claims: Sequence[Claim]) -> str:
         return f"{quoted(claim.question) if claim.question else listed(claim.columns, 3)} ({span})"
 
     return some_of(list(map(title, claims)), 10)
-
-
-def _read_one_column(source: Source) -> Votes:
-    """Ballot text that went through a spreadsheet, which quotes whole lines."""
-    source.refuse_table_options()
-    rows = read_rows(source.text, source.name)
-    saved = source.text.split("\n")
-    lines = [""] * len(saved)
-    for row in rows:
-        line = saved[row.line - 1].strip().rstrip(",;\t")
-        whole_cell = not line.startswith('"') or re.fullmatch(r'"([^"]|"")*"', line)
-        lines[row.line - 1] = row.cells[0] if whole_cell and len(row.cells) == 1 else line
-        if "\n" in row.cells[0]:
-            raise source.error(row.line, "a cell spans lines; is a quote out of place?")
-    for row in rows[:_MOST_TITLE_ROWS]:
-        heading = row.cells[0]
-        is_heading = headings.words(heading) in headings.BALLOT_HEADINGS or (
-            headings.place_of(heading) == 1 and not cells.is_number(heading)
-        )
-        if (
-            is_heading
-            and "\n".join(lines).count(heading) == 1
-            and fold(heading) not in source.known
-        ):
-            lines[row.line - 1] = ""
-            break
-    return text.read(replace(source, text="\n".join(lines)))

@@ -1,8 +1,8 @@
 """The table with columns headed as first, second and later choices, holding the items' names."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence, Set
+from functools import cache, partial
 from itertools import groupby
 
 import numpy as np
@@ -11,13 +11,8 @@ from bootstrap.files import headings
 from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.source import MAX_CELLS
 from bootstrap.files.ballots.tables.roles import voters_and_counts
-from bootstrap.files.ballots.tables.table import (
-    Claim,
-    Column,
-    Support,
-    Table,
-)
-from bootstrap.files.ballots.votes import Indexes, Votes
+from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, names_in
+from bootstrap.files.ballots.votes import Votes
 from node.ranking.names import fold
 
 Places = Mapping[Column, int]
@@ -48,22 +43,23 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
 
 def _are_places(table: Table, places: Places) -> bool:
     """Headings such as 1, 2 or "choice 1" may also be items, whose columns hold ranks."""
-    known = table.source.known
+    known = table.known
     worded = [c for c in places if not cells.is_number(c.head.entry or c.heading)]
     idle = len(worded) > 1 and not any(column.names for column in places)
-    if idle or table.source.reading.layout == "choices":
+    if idle or table.reading.layout == "choices":
         return True
     others = [c for c in table.columns if c not in places and c.heading and not c.is_auxiliary]
-    if not all(column.is_numeric or not column.answers for column in places):
+    if not all(cells.rank_of(cell) is not None for column in places for cell in column.answers):
         unlisted = [column for column in worded if fold(column.heading) not in known]
         if len(unlisted) >= (1 if known else 2):
             return True
         # One heading such as "1984" among names is an item with a bad cell.
-        return 2 * sum(c.is_text for c in (*places, *others[1:])) >= len(places) + len(others[1:])
+        judged = [*places, *others[1:]]
+        return 2 * sum(c.share(cells.rank_of) <= 0.5 for c in judged if c.answers) >= len(judged)
 
     # The cells are numbers: either ranks, or items with names such as 1, 6 and 11.
     bare = all(headings.place_of(column.heading) is not None for column in places)
-    if bare and any(c.is_numeric and not c.is_background for c in others):
+    if bare and any(c.is_numeric and not c.is_fact for c in others):
         return False
     if 0 < len(worded) < len(places):
         return False
@@ -84,39 +80,60 @@ def _are_places(table: Table, places: Places) -> bool:
 def _may_be_ranked_items(places: Places) -> bool:
     """A form calls its items "Choice 1" and "Choice 2" until they are given names."""
     numbers = (cells.number_in(cell) or 0 for column in places for cell in column.answers)
-    named = all(re.search(r"(choice|pick) ?\d+$", headings.words(c.heading)) for c in places)
+    named = all(re.search(r"(choice|pick) ?\d+$", c.words) for c in places)
     return named and max(numbers, default=0) <= len(places)
 
 
 def _read_headed(table: Table, places: Places) -> Votes:
     if len(list(groupby(places.values()))) > len(set(places.values())):
         raise table.error("the same places come twice; choose one ranking with --columns")
-    chosen = table.source.known or set().union(*(column.names for column in places))
-    beside = range(min(c.number for c in places) - 1, max(c.number for c in places) + 2)
-    for column in () if table.chosen or table.source.reading.question else table.columns:
-        if column in places or column.is_auxiliary or column.is_background or not column.heading:
-            continue
+    numbers = {column.number: place for column, place in places.items()}
+    chosen, found = table.known or names_in(places), dict(places)
+    for column in () if table.chosen or table.reading.question else table.without(places):
         other = headings.contest_and_place(column.heading)
         placed = column.head.question is not None or (other and other[1] in places.values())
-        items = column.names <= chosen or (column.is_text and end_of(column) == "worst")
-        if column.number in beside and not placed and column.answers and items:
-            raise table.error(
-                f"the {column.label} holds items, but its heading gives no place; name it like the "
-                f'others, such as "choice {max(places.values()) + 1}", or give --columns'
+        beside = min(numbers) - 1 <= column.number <= max(numbers) + 1
+        label = column.is_auxiliary and (column.is_unique or not column.is_text)
+        if placed or label or not (beside and column.heading and column.answers):
+            continue
+        new = repeats([*places, column]) == repeats(list(places))
+        place = numbers.get(column.number + 1, 0) - 1
+        last = column.is_text and column.end == "worst" and not column.is_fact
+        items = column.names <= chosen and not (column.is_fact or column.is_auxiliary)
+        more = len(places) == 1 and column.number > max(numbers)
+        if new and place > 0 and place not in places.values() and (place == 1 or column.is_text):
+            found[column] = place
+            table.note(f"took the {column.label} as choice {place}")
+        elif items or last or (new and column.is_text and (more or column.names & chosen)):
+            table.doubt(
+                f"the {column.label} may hold choices, but its heading gives no place; name it "
+                f'like the others, such as "choice {max(places.values()) + 1}", or give --columns',
+                plain=not (items or len(chosen) < 2 or (last and "choice" in column.words)),
             )
-    return read_places(table, places)
+    return read_places(table, found)
 
 
-def end_of(column: Column) -> str | None:
-    """Whether its heading says "best" or "worst"."""
-    return cells.end_named_by(headings.words(column.heading))
+def repeats(columns: Sequence[Column]) -> float:
+    """The share of rows that hold a name twice."""
+    rows = zip(*(column.sample for column in columns), strict=True)
+    answers = [[cell for cell in row if not cells.is_unranked(cell)] for row in rows]
+    return sum(len(set(row)) < len(row) for row in answers) / (len(answers) or 1)
 
 
 def read_places(table: Table, places: Places) -> Votes:
     votes = Votes(table.source, "a column for each choice")
     table.refuse_spanning(list(places))
-    whole_names = {fold(cell) for column in places for cell in column.values}
-    parts = [_codes(table, votes, column, whole_names) for column in places]
+    whole = table.known or {fold(cell) for column in places for cell in column.values}
+    split = cache(partial(_names, table, list(places), whole))
+    parts = []
+    for column in places:
+        # For each row, the codes of the names in its cell, filled up with -1.
+        found = [list(map(votes.code, split(cell))) for cell in column.values]
+        width = max(map(len, found))
+        if width * len(table.lines) > MAX_CELLS:
+            raise table.source.too_large(MAX_CELLS, "cells")
+        padded = np.array([codes + [-1] * (width - len(codes)) for codes in found], np.int32)
+        parts.append(padded[column.codes])
     levels = np.repeat(np.array(list(places.values()), np.int32), [p.shape[1] for p in parts])
     names = np.hstack(parts)
     roles = voters_and_counts(table, votes, list(places))
@@ -124,25 +141,22 @@ def read_places(table: Table, places: Places) -> Votes:
     return votes
 
 
-def _codes(table: Table, votes: Votes, column: Column, whole_names: set[str]) -> Indexes:
-    """For each row, the codes of the names in its cell, filled up with -1."""
-    known = table.source.known
-
-    def names(cell: str) -> list[str]:
-        if fold(cell) in known:
-            return [cell]
-        if cells.is_blank(cell):
-            return []
-        tied = [name.strip() for name in cell.split("=")]
-        if known or all(name and fold(name) in whole_names for name in tied):
+def _names(table: Table, columns: Sequence[Column], whole: Set[str], cell: str) -> list[str]:
+    """A cell holds a tie if its parts are names by themselves: `a = b`, or two marks, `a|b`."""
+    if fold(cell) in table.known:
+        return [cell]
+    for mark in filter(cell.__contains__, "=|;/,"):
+        tied = [name.strip() for name in cell.split(mark)]
+        held = [bool(name) and fold(name) in whole for name in tied]
+        if mark == "=" and (table.known or all(held)):
             return tied
         if " = " in cell:
-            raise table.cell_error([column], {cell}, "which may be a tie or one name; give --items")
-        return [cell]
-
-    found = [list(map(votes.code, names(cell))) for cell in column.values]
-    width = max(map(len, found))
-    if width * len(table.lines) > MAX_CELLS:
-        raise table.source.too_large(MAX_CELLS, "cells")
-    padded = np.array([codes + [-1] * (width - len(codes)) for codes in found], np.int32)
-    return padded[column.codes]
+            raise table.cell_error(columns, {cell}, "which may be a tie or one name; give --items")
+        if all(held) or (mark == "|" and any(held) and all(tied)):
+            # A ballot that ranks both "C/C++" and "C" shows that they are two items.
+            rows = np.logical_or.reduce([column.each(cell.__eq__, bool) for column in columns])
+            if not any(column.each(tied.__contains__, bool)[rows].any() for column in columns):
+                line, place, _ = table.first_of(columns, {cell})
+                table.source.warn(line, f"{place}, which is read as a tie; --items can undo that")
+                return tied
+    return [] if cells.is_blank(cell) else [cell]

@@ -10,6 +10,7 @@ from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.source import Source
 from bootstrap.files.ballots.tables.table import Heading, Table, build
 from bootstrap.files.csvrows import Row, commented_rows, records, trimmed
+from node.quantity import unit_of
 from node.ranking.names import fold, quoted
 
 _MOST_TITLE_ROWS = 20
@@ -142,7 +143,8 @@ def _count_titles(rows: Sequence[Row]) -> int:
         wide = next((i for i, other in enumerate(below) if len(other.filled) > 1), None)
         if wide is None:
             return index
-        if len(row.filled) > 1 and not _is_header_instead(below[wide], row, below[wide + 1 :]):
+        narrow = len(row.filled) == 1 and len(row.cells) < len(below[wide].cells)
+        if not (narrow or _is_header_instead(below[wide], row, below[wide + 1 :])):
             return index
     return 0
 
@@ -158,16 +160,28 @@ def _recurs(row: Row, below: Sequence[Row]) -> bool:
 
 def _is_header_instead(row: Row, above: Row, below: Sequence[Row]) -> bool:
     """Whether `row` is the header, making the row `above` a title that holds a separator."""
-    if not below or any(cells.number_in(cell) is not None for cell in row.filled):
-        return bool(below) and has_known_headings(row) and len(row.filled) > len(above.filled)
-    if _recurs(row, below) or ">" in "".join(row.cells) or any(map(cells.is_date, row.cells)):
+    if not below or ">" in "".join(row.cells) or all(map(cells.is_unranked, row.cells[1:])):
         return False
-    if has_known_headings(above) and len(above.filled) >= len(row.filled):
+    # An empty corner does not make a header narrower.
+    wider = len(row.cells) > len(above.cells)
+    kinds = set(filter(None, map(_kind, row.cells)))
+    if "number " in kinds or any(
+        not kinds.isdisjoint(map(_kind, each.cells)) for each in below[:5]
+    ):
+        return wider and has_known_headings(row)
+    if _recurs(row, below) or (has_known_headings(above) and not wider):
         return False
     numbers = sum(cells.number_in(cell) is not None for cell in below[0].filled[1:])
     ranks_follow = numbers > (len(above.filled) >= len(row.filled) > 2)
-    wider = len(row.filled) > len(above.filled) and not has_known_headings(above)
-    return has_known_headings(row) or ranks_follow or wider
+    named = has_known_headings(row if above.cell(0) or wider else Row(row.line, row.cells[1:]))
+    return named or ranks_follow or (wider and not has_known_headings(above))
+
+
+def _kind(cell: str) -> str | None:
+    """What a heading seldom is, if the cells below are so too."""
+    if cells.is_date(cell):
+        return "date"
+    return None if cells.number_in(cell) is None else f"number {unit_of(cell) or ''}"
 
 
 def _is_ballot(source: Source, first: Row, body: Sequence[Row]) -> bool:

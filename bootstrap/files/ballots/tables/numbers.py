@@ -1,7 +1,7 @@
 """Cells of ranks or measurements: what they are worth, and which end is good."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,14 @@ from bootstrap.files.ballots.source import MAX_DIFFERENT_MEASUREMENTS
 from bootstrap.files.ballots.tables.table import Column, Table
 from bootstrap.files.ballots.votes import Indexes
 from bootstrap.files.csvrows import separator_of
-from node.quantity import QuantityError, decimal_marks, read_quantities, unit_of
+from node.quantity import QuantityError, decimal_marks, is_time, read_quantities, unit_of
 
 Numbers = NDArray[np.float64]
 """A row of numbers for each row of a table, with NaN for a blank."""
 
+# Some voters fill in a grid wrongly.
+_NEARLY_ALL = 0.9
+_MOST_COLUMNS_SEARCHED = 40
 _ASK = "give --best lowest or --best highest if the cells are measurements or scores"
 _TWO_WAYS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}(?![0-9.,]).*")
 
@@ -49,6 +52,31 @@ def leaves_room(numbers: Numbers) -> NDArray[np.bool_]:
     return np.asarray(within_tie.all(axis=1))
 
 
+def are_rankings(numbers: Numbers, *, strict: bool) -> bool:
+    filled = (~np.isnan(numbers)).sum(axis=1)
+    if 2 * (filled > 1).sum() <= (filled > 0).sum():
+        return False
+    return bool((is_strict if strict else is_ranking)(numbers[filled > 0]).mean() >= _NEARLY_ALL)
+
+
+def ranking_among(columns: Sequence[Column]) -> list[Column]:
+    """The most of these columns that hold strict rankings together, or none."""
+    numbers = sampled(columns)
+    parts = _parts(len(columns)) if len(columns) > 1 else ()
+    found = next((part for part in parts if are_rankings(numbers[:, part], strict=True)), [])
+    return [columns[index] for index in found]
+
+
+def _parts(count: int) -> Iterator[list[int]]:
+    """Largest first: every run of neighbours, and all but any one."""
+    indexes = list(range(count))
+    wide = count > _MOST_COLUMNS_SEARCHED
+    for size in range(count, count - 6 if wide else 1, -1):
+        yield from (indexes[start : start + size] for start in range(count - size + 1))
+        if size == count - 1 and not wide:
+            yield from (indexes[:at] + indexes[at + 1 :] for at in range(1, size))
+
+
 def are_ranks(numbers: Numbers) -> bool:
     """Whether they look like rankings, a few slips aside, and not like scores."""
     numbers = numbers[~np.isnan(numbers).all(axis=1)]
@@ -61,44 +89,59 @@ def levels(table: Table, columns: Sequence[Column], *, ranked: bool) -> Indexes:
 
     `ranked` says that the numbers look like rankings.
     """
-    texts = {cell for column in columns for cell in column.values if not cells.is_unranked(cell)}
-    values = _values(table, columns, texts)
-    if not (best := table.source.reading.best):
+    values = _values(table, columns)
+    if not (best := table.reading.best):
         _refuse_unless_lowest_first(table, columns, values, ranked=ranked)
+    if best == "lowest":
+        _warn_of_failures(table, columns, values)
     order = sorted(set(values.values()), reverse=best == "highest")
     level = {value: at for at, value in enumerate(order)}
-    found = np.empty((len(table.lines), len(columns)), np.int32)
-    for at, column in enumerate(columns):
-        found[:, at] = column.each(
-            lambda cell: level[values[cell]] if cell in values else -1, np.int32
-        )
-    return found
+    by_text = {text: level[value] for text, value in values.items()}
+    return np.column_stack([c.each(lambda cell: by_text.get(cell, -1), np.int32) for c in columns])
 
 
 def described(table: Table, *, ranked: bool) -> str:
-    best = table.source.reading.best
+    best = table.reading.best
     return "ranks" if ranked and not best else f"numbers, {best or 'lowest'} first"
 
 
-def _values(table: Table, columns: Sequence[Column], texts: set[str]) -> dict[str, float]:
+def _values(table: Table, columns: Sequence[Column]) -> dict[str, float]:
+    source = table.source
+    texts = set().union(*(column.values for column in columns))
+    texts.difference_update(cells.unranked_among(texts))
+    stated = {"point": ".", "comma": ",", None: None}[table.reading.decimal]
+    two_ways = stated or any(map(_TWO_WAYS.fullmatch, texts - source.typed))
+    too_many = len(texts) > MAX_DIFFERENT_MEASUREMENTS
+    if too_many and (two_ways or not all(map(cells.is_number, texts))):
+        raise source.too_large(MAX_DIFFERENT_MEASUREMENTS, "different measurements")
     ranks = {text: rank for text in texts if (rank := cells.rank_of(text)) is not None}
-    stated = {"point": ".", "comma": ",", None: None}[table.source.reading.decimal]
-    if len(ranks) == len(texts) and not (stated or any(map(_TWO_WAYS.fullmatch, texts))):
+    if len(ranks) == len(texts) and not two_ways:
         return ranks
-    if len(texts) > MAX_DIFFERENT_MEASUREMENTS:
-        raise table.source.too_large(MAX_DIFFERENT_MEASUREMENTS, "different measurements")
-    measured = sorted(
-        text
-        for text in texts
-        if unit_of(text) is not None and (text not in ranks or cells.is_number(text))
-    )
+    numbers = (text for text in texts if text not in ranks or cells.is_number(text))
+    measured = sorted(text for text in numbers if unit_of(text) is not None)
     if faulty := texts.difference(ranks, measured):
         cause = "which is not a rank or a measurement; write a number, or leave the cell empty"
         raise table.cell_error(columns, faulty, cause)
+    written = [text for text in measured if text not in source.typed]
+    percent = any("%" in text for text in written)
+    plain = {text: cells.without_mark(text, percent=percent) for text in texts & source.typed}
     try:
-        return ranks | read_quantities(measured, stated or _decimal_mark(table, columns, measured))
+        mark = stated or _decimal_mark(table, columns, written)
+        values = read_quantities([*written, *plain.values()], mark)
     except QuantityError as error:
-        raise table.cell_error(columns, {error.text}, f"which {error.cause}") from None
+        faulty = {text for text in measured if plain.get(text, text) == error.text}
+        raise table.cell_error(columns, faulty, f"which {error.cause}") from None
+    return ranks | {text: values[plain.get(text, text)] for text in measured}
+
+
+def _warn_of_failures(table: Table, columns: Sequence[Column], values: dict[str, float]) -> None:
+    """Scripts write 0 or -1 for a call that failed, which then beats every real time."""
+    low = {text for text, value in values.items() if value <= 0}
+    real = next((text for text in values if text not in low), None)
+    if low and real and (is_time(real) or (not unit_of(real) and len(low) < 3)):
+        line, place, _ = table.first_of(columns, low)
+        cause = "which beats every real time; if it marks a failure, leave the cell empty"
+        table.source.warn(line, f"{place}, {cause}")
 
 
 def _decimal_mark(table: Table, columns: Sequence[Column], texts: Sequence[str]) -> str:
@@ -107,18 +150,16 @@ def _decimal_mark(table: Table, columns: Sequence[Column], texts: Sequence[str])
         return marks or "."
     doubtful = {text: found[1] for text in texts if (found := _TWO_WAYS.fullmatch(text))}
     used, separator = set(doubtful.values()), separator_of(table.source.text)
-    if len(used) == 1 and len(doubtful) == len(texts) and separator != ",":
+    alike = len(used) == 1 and len(doubtful) == len(texts) and not table.source.typed
+    if alike and separator != ",":
         # Either way, the order is the same.
         return used.pop()
     if len(used) > 1 or (used and separator == ";") or ("," in used and separator != ","):
-        cause = (
-            "whose mark may set off decimals or thousands; give --decimal point or --decimal comma"
-        )
-        raise table.cell_error(columns, doubtful, cause)
+        fix = "give --decimal point or --decimal comma"
+        cause = f"whose mark may set off decimals or thousands; {fix}"
+        raise table.cell_error(columns, set(doubtful), cause)
     if "," in used:
-        table.source.note(
-            table.header_line, 'read "," as thousands; --decimal comma says otherwise'
-        )
+        table.note('read "," as thousands; --decimal comma says otherwise')
     return "."
 
 
@@ -141,10 +182,9 @@ def _refuse_unless_lowest_first(
         or (end == "best" and lowest < values[text] == highest)
     }
     if upside_down or (ends and not ranked and not any(ends.values())):
-        raise table.cell_error(columns, upside_down or ends, f"so 1 may not be the best; {_ASK}")
+        raise table.cell_error(columns, upside_down or {*ends}, f"so 1 may not be the best; {_ASK}")
     if not ranked or (ends and not any(ends.values())):
-        table.source.note(
-            table.header_line,
+        table.note(
             "read the numbers as ranks, so the lowest is the best; "
             "give --best highest if they are scores, or --best lowest to confirm it",
         )

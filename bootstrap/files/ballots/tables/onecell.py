@@ -20,13 +20,13 @@ _ASKS_FOR_ORDER = re.compile(r"\b(rank(ed|ing)?|order|prioriti[sz]e|sort|arrange
 
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     for column in columns:
-        asked = table.source.reading.layout == "ballots" and len(table.chosen) == 1
+        asked = table.reading.layout == "ballots" and len(table.chosen) == 1
         if not asked and (not column.is_text or column.is_auxiliary or column.is_dates):
             continue
-        if any(fold(cell) in table.source.known for cell in column.answers if _TEXT in cell):
+        if any(fold(cell) in table.known for cell in column.answers if _TEXT in cell):
             continue
         mark = _mark_of(table, column)
-        titled = headings.words(column.heading) in headings.BALLOT_HEADINGS
+        titled = column.words in headings.BALLOT_HEADINGS
         if mark or titled or asked:
             support = _support(table, column, mark) if mark else Support.SHAPE
             support = Support.FULL if len(table.chosen) == 1 else support
@@ -41,22 +41,22 @@ def _mark_of(table: Table, column: Column) -> str | None:
         lambda cell: ";" in cell[:-1]
     ):
         return ";"
-    titled = headings.words(column.heading) in headings.BALLOT_HEADINGS
+    titled = column.words in headings.BALLOT_HEADINGS
     if column.share(lambda cell: re.search("[^>=]>[^>=]", cell)) > (0 if titled else 0.5):
         return _TEXT
     if titled and column.share(lambda cell: "=" in cell or cell.startswith('"')):
         return _TEXT
-    if all(fold(cell) in table.source.known for cell in column.answers):
+    if all(fold(cell) in table.known for cell in column.answers):
         return None
     for mark in ("\n", ";", "|", ",", " "):
         lists = [[fold(name) for name in _split(cell, mark)] for cell in column.answers]
         names = [name for each in lists for name in each]
         if column.share(partial(_has_several, mark=mark)) <= 0.5:
             continue
-        if table.source.known.issuperset(names) or _is_reordered(lists):
+        if table.known.issuperset(names) or _is_reordered(lists):
             if mark != " " or _are_single_words(lists):
                 return mark
-        elif mark in ";|" or (mark == "," and table.source.reading.layout == "ballots"):
+        elif mark in ";|" or (mark == "," and table.reading.layout == "ballots"):
             return mark
     return None
 
@@ -93,16 +93,16 @@ def _support(table: Table, column: Column, mark: str) -> Support:
         return Support.GROUP if placed else Support.FULL
     lists = [_split(cell, mark) for cell in column.answers]
     whole = len(set(map(frozenset, lists))) == 1
-    asks = _ASKS_FOR_ORDER.search(headings.words(column.heading))
+    asks = _ASKS_FOR_ORDER.search(column.words)
     if whole and (len(lists) > 1 or asks):
         return Support.FULL
-    if asks or headings.words(column.heading) in headings.BALLOT_HEADINGS:
+    if asks or column.words in headings.BALLOT_HEADINGS:
         return Support.NONE if mark == " " else Support.GROUP
     return Support.SHAPE if whole else Support.NONE
 
 
 def _read(table: Table, column: Column, mark: str | None, support: Support) -> Votes:
-    if not (support or table.source.reading.layout or table.source.reading.question):
+    if not (support or table.reading.layout or table.reading.question):
         raise table.error(
             f"the {column.label} holds lists, which may be rankings or just ticked boxes; "
             f"give --columns {column.number} if they are rankings, best first"
@@ -123,7 +123,7 @@ def _read(table: Table, column: Column, mark: str | None, support: Support) -> V
     voters, counts = voters_and_counts(table, votes, [column])
     rows = zip(table.lines.tolist(), column.cells(), voters, counts.tolist(), strict=True)
     for line, cell, voter, count in table.source.track(rows, len(voters)):
-        if cells.is_blank(cell) and fold(cell) not in table.source.known:
+        if cells.is_blank(cell) and fold(cell) not in table.known:
             cell = ""
         tiers = (
             votes.split(line, cell) if mark == _TEXT else [[name] for name in _split(cell, mark)]

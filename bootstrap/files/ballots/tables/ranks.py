@@ -1,7 +1,7 @@
 """The table with a column for each item, holding ranks or measurements."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.tables import numbers, transposed
-from bootstrap.files.ballots.tables.itemcolumns import item_columns, ranking_among
+from bootstrap.files.ballots.tables.items import item_columns
 from bootstrap.files.ballots.tables.roles import voters_and_counts
-from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, holding_numbers
+from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table
 from bootstrap.files.ballots.votes import Votes
 from node.quantity import unit_of
 from node.ranking.names import fold, quoted
@@ -28,28 +28,29 @@ def grid_claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         grid = [column for column in grid if column.number_share or not _is_other(column)]
         shares = [column.number_share for column in grid if column.answers]
         if len(grid) > 1 and shares and 2 * sum(shares) >= len(shares):
-            ranked = numbers.are_ranks(numbers.sampled(grid)) and not table.source.reading.best
-            read = partial(_read, table, grid, [column.head.entry for column in grid])
+            ranked = numbers.are_ranks(numbers.sampled(grid)) and not table.reading.best
+            read = partial(_read, table, {column: column.head.entry for column in grid})
             yield Claim(Support.FULL if ranked else Support.GROUP, question, grid, read)
 
 
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     """Columns that only their cells show to be items."""
     plain = [c for c in columns if table.chosen or not c.is_auxiliary] or list(columns)
-    numeric = holding_numbers(plain)
+    numeric = table.holding_numbers(plain)
     read = partial(_read_plain, table, columns)
-    if ranking := ranking_among([c for c in numeric if not (c.is_background or c.is_auxiliary)]):
+    claimed = columns if table.chosen else numeric
+    if ranking := numbers.ranking_among([c for c in numeric if not (c.is_fact or c.is_auxiliary)]):
         yield Claim(Support.FULL, "", columns if table.chosen else ranking, read)
-    elif any(fold(column.heading) in table.source.known for column in columns):
+    elif any(fold(column.heading) in table.known for column in columns):
         yield Claim(Support.SHAPE, "", columns, read)
-    elif numeric and any(column.heading for column in columns):
-        enough = sum(not (c.counts_up or c.is_background) for c in numeric) > 1
-        yield Claim(
-            Support.SHAPE if enough else Support.NONE,
-            "",
-            columns if table.chosen else numeric,
-            read,
-        )
+    elif table.is_headed and sum(not (c.counts_up or c.is_fact) for c in numeric) > 1:
+        yield Claim(Support.SHAPE, "", claimed, read)
+    elif table.is_headed and numeric:
+        held = [c for c in table.holding_numbers(columns) if not c.counts or c.largest < 3]
+        worded = [c for c in plain if c.names and not (c in numeric or c.is_unique)]
+        ranks = len(held) > 1 and (len(worded) < 2 or numbers.are_ranks(numbers.sampled(held)))
+        if table.reading.best or ranks or not worded:
+            yield Claim(Support.NONE, "", claimed, read)
 
 
 def _is_other(column: Column) -> bool:
@@ -60,56 +61,43 @@ def _is_other(column: Column) -> bool:
 
 def _read_plain(table: Table, columns: Sequence[Column]) -> Votes:
     numeric = [c for c in columns if c.answers and not (c.is_text or c.is_auxiliary)]
-    if numeric and not (table.source.reading.layout or table.source.reading.voter_column):
-        transposed.refuse_rows_of_items(table, numeric)
-        _refuse_missing_header(table, numeric)
+    if numeric and not (table.reading.layout or table.reading.voter_column):
+        transposed.doubt_rows_of_items(table, numeric)
+        _doubt_header(table, numeric)
     chosen = list(table.chosen) or item_columns(table, columns)
-    return _read(table, chosen, [column.heading for column in chosen])
+    return _read(table, {column: column.heading for column in chosen})
 
 
-def _refuse_missing_header(table: Table, columns: Sequence[Column]) -> None:
+def _doubt_header(table: Table, columns: Sequence[Column]) -> None:
     """Items may be called 1, 6 and 11, but then something else shows that this row is a header."""
-    if table.source.items or any(cells.number_in(column.heading) is None for column in columns):
-        return
-    units = {unit_of(column.heading) for column in columns}
-    others = [column for column in table.columns if column not in columns]
-    if units.isdisjoint(unit_of(cell) for column in columns for cell in column.answers):
-        return
-    if any(c.is_auxiliary or not c.heading or headings.key_kind(c.heading) for c in others):
-        return
-    if not numbers.is_ranking(numbers.sampled(columns)).all() or _continues(columns):
-        raise table.error(
+    row = np.array([[cells.number_in(column.heading) for column in columns]], float)
+    units = {unit_of(cell) for column in columns for cell in column.answers}
+    alike = not np.isnan(row).any() and any(unit_of(c.heading) in units for c in columns)
+    named = any(c.is_auxiliary or c.kind or not c.heading for c in table.without(columns))
+    ballot, ranked = (numbers.is_ranking(each).all() for each in (row, numbers.sampled(columns)))
+    if alike and not (named or table.known) and (ballot or not ranked):
+        table.doubt(
             f"this row holds numbers, such as {quoted(columns[0].heading)}, where the items should "
-            "be; add a header that names them, or give --layout ranks if these are their names"
+            "be; add a header that names them, or give --layout ranks if these are their names",
+            plain=not ballot,
         )
 
 
-def _continues(columns: Sequence[Column]) -> bool:
-    """Whether the headings are a ranking like the rows below."""
-    row = np.array([[cells.number_in(column.heading) for column in columns]], float)
-    return bool(numbers.is_ranking(row).all())
-
-
-def _read(table: Table, columns: Sequence[Column], names: Sequence[str]) -> Votes:
-    source = table.source
+def _read(table: Table, items: Mapping[Column, str]) -> Votes:
     # A bad cell in a dropped column does no harm.
-    kept = {
-        c: name for c, name in zip(columns, names, strict=True) if fold(name) not in source.dropped
-    }
-    kept = kept or dict(zip(columns, names, strict=True))
-    ranked = numbers.are_ranks(numbers.sampled(columns))
-    votes = Votes(
-        source, f"a column for each item, holding {numbers.described(table, ranked=ranked)}"
-    )
-    for column, name in zip(columns, names, strict=True):
+    kept = {c: name for c, name in items.items() if fold(name) not in table.source.dropped} or items
+    ranked = numbers.are_ranks(numbers.sampled(list(items)))
+    held = numbers.described(table, ranked=ranked)
+    votes = Votes(table.source, f"a column for each item, holding {held}")
+    for column, name in items.items():
         if not name:
             cause = "but has no heading to say which item it ranks"
             raise table.cell_error([column], set(column.values) - {""}, cause)
         votes.declare(table.header_line, name)
         if not column.answers:
-            source.note(table.header_line, f"nobody ranks {quoted(name)}; --drop leaves it out")
+            table.note(f"nobody ranks {quoted(name)}; --drop leaves it out")
     levels = numbers.levels(table, list(kept), ranked=ranked)
     codes = np.array([votes.code(name) for name in kept.values()], np.int32)
     named = np.where(levels < 0, np.int32(-1), codes)
-    votes.add_rows(table.lines, named, levels, *voters_and_counts(table, votes, columns))
+    votes.add_rows(table.lines, named, levels, *voters_and_counts(table, votes, list(items)))
     return votes

@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +10,6 @@ from numpy.typing import NDArray
 from bootstrap.files import headings
 from bootstrap.files.ballots.tables.table import Column, Table, listed
 from bootstrap.files.ballots.votes import Votes
-from node.errors import InputError
 from node.ranking.names import did_you_mean, fold, quoted
 
 _WHOLE = re.compile(r"([0-9]{1,15})([.,]0{1,2})?")
@@ -19,8 +17,8 @@ _MOST_NAMED = 12
 _MOST_SUMMARIES = 3
 
 
-def with_stated_roles(table: Table) -> Table:
-    reading = table.source.reading
+def set_stated_roles(table: Table) -> None:
+    reading = table.reading
 
     def one(flag: str, name: str | None) -> Column | None:
         if name in (None, "none"):
@@ -29,14 +27,13 @@ def with_stated_roles(table: Table) -> Table:
             raise table.error(f"{flag} takes one column, not {listed(found)}; give its number")
         return found[0]
 
-    voter = one("--voter-column", reading.voter_column)
-    count = one("--count-column", reading.count_column)
+    table.voter = one("--voter-column", reading.voter_column)
+    table.count = one("--count-column", reading.count_column)
     names = [reading.columns] if reading.columns else []
     if names and not _headed(table, names[0]):
         names = next(csv.reader([names[0].replace("\n", " ")], skipinitialspace=True))
     found = dict.fromkeys(column for name in names for column in _find(table, "--columns", name))
-    chosen = tuple(column for column in found if column not in (voter, count))
-    return replace(table, chosen=chosen, voter=voter, count=count)
+    table.chosen = [column for column in found if column not in (table.voter, table.count)]
 
 
 def _headed(table: Table, name: str) -> list[Column]:
@@ -60,16 +57,16 @@ def voters_and_counts(
     table: Table, votes: Votes, used: Sequence[Column]
 ) -> tuple[list[str], NDArray[np.int64]]:
     """For each row. Every column outside `used` is put to use, said to be left out, or refused."""
-    reading = table.source.reading
-    others = [column for column in table.columns if column not in used and not column.is_empty]
+    reading = table.reading
+    others = [column for column in table.without(used) if not column.is_empty]
     count, voter = table.count, table.voter
     if not reading.count_column:
-        count = next((c for c in others if c is not voter and headings.is_count(c.heading)), None)
+        count = next((c for c in others if c is not voter and c.counts), None)
         if not count:
-            _refuse_unheaded_count(table, [column for column in others if column is not voter])
+            _doubt_unheaded_count(table, [column for column in others if column is not voter])
         elif used[0].head.entry and any(column.is_dates for column in others):
             # A form may well ask for a weight or a frequency.
-            raise _count_doubt(table, count)
+            table.doubt(_may_count(count))
     counts = _counts(table, count) if count else np.ones(len(table.lines), np.int64)
     if not reading.voter_column:
         candidates = [column for column in others if column is not count]
@@ -93,40 +90,35 @@ def voters_and_counts(
 
 
 def leave_out(table: Table, votes: Votes, used: Sequence[Column]) -> None:
-    others = [column for column in table.columns if column not in used]
-    headed = any(column.heading for column in used)
+    others = table.without(used)
+    checked = any(column.heading for column in used) and not table.chosen
     for column in others:
-        if (
-            headed
-            and not (column.heading or table.chosen)
-            and column.number > min(c.number for c in used)
-        ):
+        if checked and not column.heading and column.number > min(c.number for c in used):
             cause = "but has no heading; put a name that holds the separator in double quotes"
             raise table.cell_error([column], set(column.values) - {""}, cause)
     if others:
         # Where the list is cut short, it should keep those that a user might have wanted.
-        others.sort(key=lambda column: column.is_auxiliary or column.is_background)
+        others.sort(key=lambda column: column.is_auxiliary or column.is_fact)
         plural = "s" if len(others) > 1 else ""
         votes.left_out.append(f"the column{plural} {listed(others, _MOST_NAMED)}")
 
 
-def _refuse_unheaded_count(table: Table, others: Sequence[Column]) -> None:
+def _doubt_unheaded_count(table: Table, others: Sequence[Column]) -> None:
     """Leaving out a column of counts would change the result, and its heading may be anything."""
     # Rows that have a time or a voter's name are single ballots.
-    single = table.voter or any(
-        column.is_dates or (column.is_text and headings.voter_priority(column.heading) is not None)
-        for column in others
-    )
+    single = table.voter or any(c.is_dates or (c.is_text and c.names_voters) for c in others)
     for column in others:
         if not all(map(_WHOLE.fullmatch, column.sample)) or set(column.values) <= {"0", "1"}:
             continue
         by_shape = not (single or table.chosen) and _counts_by_shape(table, column)
-        if by_shape or headings.is_perhaps_count(column.heading):
-            raise _count_doubt(table, column)
+        named = headings.is_perhaps_count(column.heading)
+        if by_shape or named:
+            plain = table.is_headed and (column.counts_up or not named)
+            table.doubt(_may_count(column), plain=plain)
 
 
-def _count_doubt(table: Table, column: Column) -> InputError:
-    return table.error(
+def _may_count(column: Column) -> str:
+    return (
         f"{column.label} may say how many voters cast each ballot; give --count-column "
         f"{column.number} if it does, and otherwise --count-column none"
     )
@@ -134,15 +126,12 @@ def _count_doubt(table: Table, column: Column) -> InputError:
 
 def _counts_by_shape(table: Table, column: Column) -> bool:
     """Nothing else explains the column, and like a table of counts this has each ballot once."""
-    if column.is_auxiliary or column.is_background or column.head.entry or _are_ids(column):
-        return False
-    rest = [other.sample for other in table.columns if other is not column]
-    return len(set(zip(*rest, strict=True))) == len(column.sample)
-
-
-def _are_ids(column: Column) -> bool:
     numbers = list(map(_whole, column.sample))
-    return column.counts_up or (column.is_unique and numbers == sorted(numbers) and numbers[0] > 99)
+    ids = column.counts_up or (column.is_unique and numbers == sorted(numbers) and numbers[0] > 99)
+    if column.is_auxiliary or column.is_fact or column.head.entry or ids:
+        return False
+    rest = [other.sample for other in table.without([column])]
+    return len(set(zip(*rest, strict=True))) == len(column.sample)
 
 
 def _counts(table: Table, column: Column) -> NDArray[np.int64]:
@@ -160,7 +149,7 @@ def _voter_column(
     table: Table, others: Sequence[Column], used: Sequence[Column], *, counted: bool
 ) -> Column | None:
     named = sorted(
-        (column for column in others if headings.voter_priority(column.heading) is not None),
+        (column for column in others if column.names_voters),
         key=lambda column: ("" in column.values, headings.voter_priority(column.heading)),
     )
     if any(column.is_dates for column in others):
@@ -169,12 +158,8 @@ def _voter_column(
     if counted:
         named = [column for column in named if not column.counts_up]
     for column in named[:1]:
-        stated = table.source.reading.count_column
-        if (
-            headings.words(column.heading) == "voters"
-            and column.is_numeric
-            and not (column.counts_up or stated)
-        ):
+        settled = column.counts_up or table.reading.count_column
+        if column.words == "voters" and column.is_numeric and not settled:
             raise table.error(
                 f"the {column.label} may name the voters or count them; give --voter-column "
                 f"{column.number} or --count-column {column.number}"
@@ -182,29 +167,20 @@ def _voter_column(
         return column
     first_used = min(column.number for column in used)
     for column in () if counted else others:
-        if (
-            column.number > first_used
-            or column.is_auxiliary
-            or column.is_dates
-            or column.head.entry
-        ):
+        other = column.is_auxiliary or column.is_dates or column.head.entry
+        if column.number > first_used or other or not column.is_unique:
             continue
-        if _all_differ(column) and (column.heading or not column.is_numeric):
-            table.source.note(table.header_line, f"took the {column.label} as the voters' names")
+        differ = len(set(map(fold, column.values))) == len(column.values)
+        if differ and (column.heading or not column.is_numeric):
+            table.note(f"took the {column.label} as the voters' names")
             return column
     return None
 
 
-def _all_differ(column: Column) -> bool:
-    return column.is_unique and len(set(map(fold, column.values))) == len(column.values)
-
-
 def _refuse_summary_rows(table: Table, labels: Column) -> None:
     last = {labels.cell(row) for row in range(-min(_MOST_SUMMARIES, len(table.lines)), 0)}
-    # Max may be a voter, and "Average" an answer that others give too.
-    found = {
-        cell for cell in last if headings.is_summary(cell) and fold(cell) not in ("min", "max")
-    }
+    # "Average" may be an answer that others give too.
+    found = set(filter(headings.is_summary, last))
     if found and all(labels.sample.count(cell) < 2 for cell in found):
         cause = "which looks like a summary; delete the row, or rename the voter"
         raise table.cell_error([labels], found, cause)

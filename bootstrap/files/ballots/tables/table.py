@@ -1,11 +1,12 @@
 """A ballot table, held by column. A column keeps each different cell once."""
 
 import math
+import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Set
+from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count, islice, zip_longest
 from typing import Any
 
@@ -19,6 +20,7 @@ from bootstrap.files.ballots.votes import Indexes, Votes
 from bootstrap.files.csvrows import Record
 from bootstrap.terminal import some_of
 from node.errors import InputError
+from node.quantity import is_time, unit_of
 from node.ranking.names import fold, quoted
 
 # A table's shape is judged by this many of its rows, and a column's by this many different cells.
@@ -34,21 +36,26 @@ class Heading:
     entry: str = ""
 
 
-@dataclass(frozen=True, eq=False)
 class Column:
-    number: int
-    head: Heading
-    # The different cells, and for each row the index of its own.
-    values: Sequence[str]
-    codes: Indexes
+    def __init__(self, number: int, head: Heading, values: Sequence[str], codes: Indexes) -> None:
+        self.number, self.head, self.heading = number, head, head.text
+        self.label = f"column {quoted(head.text) if head.text else number}"
+        # The different cells that occur, and for each row the index of its own.
+        used = np.flatnonzero(np.bincount(codes)).tolist()
+        index: dict[str, int] = {}
+        recoded = np.zeros(len(values), np.int32)
+        recoded[used] = [index.setdefault(values[code], len(index)) for code in used]
+        self.values, self.codes = list(index), recoded[codes]
+        self.is_empty = not any(self.values)
+        self.is_unique = len(self.values) == len(codes) and "" not in self.values
 
-    @property
-    def heading(self) -> str:
-        return self.head.text
-
-    @property
-    def label(self) -> str:
-        return f"column {quoted(self.heading) if self.heading else self.number}"
+        # What the heading says. The cells may say otherwise: an item may be called "Time".
+        self.words, self.kind = headings.words(head.text), headings.key_kind(head.text)
+        self.asks, self.is_value = headings.is_question(head.text), headings.is_value(head.text)
+        self.end = cells.end_named_by(self.words)
+        self.names_voters = headings.voter_priority(head.text) is not None
+        self.counts = headings.is_count(head.text)
+        self.is_auxiliary = self.names_voters or self.counts or headings.is_remark(head.text)
 
     def cell(self, row: int) -> str:
         return self.values[int(self.codes[row])]
@@ -77,7 +84,7 @@ class Column:
     def names(self) -> set[str]:
         """The folded names in it, if it held choices."""
         filled = (cell for cell in self.values[:_SAMPLE] if not cells.is_blank(cell))
-        tied = (fold(name) for cell in filled for name in {cell, *cell.split("=")})
+        tied = (fold(name) for cell in filled for name in {cell, *re.split("[=|]", cell)})
         return {name for name in tied if name and not cells.is_no_vote(name)}
 
     def share(self, test: Callable[[str], object]) -> float:
@@ -88,6 +95,10 @@ class Column:
     @cached_property
     def number_share(self) -> float:
         return self.share(lambda cell: cells.number_in(cell) is not None)
+
+    @cached_property
+    def largest(self) -> float:
+        return max((cells.number_in(cell) or 0 for cell in self.sample), default=0)
 
     @property
     def is_numeric(self) -> bool:
@@ -101,14 +112,6 @@ class Column:
     def is_dates(self) -> bool:
         return self.share(cells.is_date) > 0.5
 
-    @property
-    def is_empty(self) -> bool:
-        return not any(self.values)
-
-    @property
-    def is_unique(self) -> bool:
-        return len(self.values) == len(self.codes) and "" not in self.values
-
     @cached_property
     def counts_up(self) -> bool:
         """Whether it numbers the rows: from 0 or 1, or for several rows from 10 or more."""
@@ -116,48 +119,68 @@ class Column:
         if not (first.isascii() and first.isdigit() and len(first) < 16 and self.is_unique):
             return False
         start = int(first)
-        in_step = all(
-            cell.lstrip("0") == str(n).lstrip("0") for n, cell in enumerate(self.values, start)
-        )
+        in_step = all(x.lstrip("0") == str(n).lstrip("0") for n, x in enumerate(self.values, start))
         return in_step and (start < 2 or (start >= 10 and len(self.values) > 2))
 
     @cached_property
-    def is_auxiliary(self) -> bool:
-        """By its heading alone, a voter, count or remark. An item may be called `Time` too."""
-        return (
-            headings.voter_priority(self.heading) is not None
-            or headings.is_count(self.heading)
-            or headings.is_remark(self.heading)
-        )
-
-    @cached_property
-    def is_background(self) -> bool:
-        return self.is_dates or headings.is_background(self.heading)
+    def is_fact(self) -> bool:
+        return self.is_dates or headings.is_fact(self.heading)
 
 
-@dataclass(frozen=True)
 class Table:
-    source: Source
-    header_line: int
-    lines: Indexes
-    columns: tuple[Column, ...]
-    # The columns that the user gave a role.
-    chosen: tuple[Column, ...] = ()
-    voter: Column | None = None
-    count: Column | None = None
+    def __init__(self, source: Source, line: int, lines: Indexes, columns: list[Column]) -> None:
+        self.source, self.reading, self.known = source, source.reading, source.known
+        self.header_line, self.lines, self.columns = line, lines, columns
+        self.note, self.warn = partial(source.note, line), partial(source.warn, line)
+        self.is_headed = any(column.heading for column in columns)
+        # The columns that the user gave a role.
+        self.chosen: Sequence[Column] = ()
+        self.voter: Column | None = None
+        self.count: Column | None = None
+
+    def without(self, columns: Collection[Column | None]) -> list[Column]:
+        return [column for column in self.columns if column not in columns]
 
     def error(self, cause: str) -> InputError:
         return self.source.error(self.header_line, cause)
 
-    def cell_error(
-        self, columns: Sequence[Column], faulty: Collection[str], cause: str
-    ) -> InputError:
-        """About the first of these cells in these columns. It counts the lines that have any."""
+    def doubt(self, cause: str, *, plain: bool = True) -> None:
+        """Another reading fits too. The plain one stands, with a warning, and any other is refused.
+
+        It is plain if it takes the table as it stands: a row for each voter, no column picked
+        out, and no --best. Every release reads such a table, so none may refuse it.
+        """
+        if self.reading.best or not plain:
+            raise self.error(cause)
+        self.warn(cause)
+
+    def holding_numbers(self, columns: Sequence[Column]) -> list[Column]:
+        """But for those whose numbers are names: 1984 is if it recurs among words."""
+        numeric = [c for c in columns if c.answers and not c.is_text]
+        worded = names_in(c for c in columns if c.number_share < 0.5 or "=" in "".join(c.answers))
+        numbers = (name for name in worded if cells.number_in(name) is not None)
+        names = {name for name in numbers if (cells.rank_of(name) or math.inf) > len(columns)}
+        united = [c for c in numeric if c.share(cells.rank_of) <= 0.5 < c.share(unit_of)]
+        if not (self.reading.best or any(fold(c.heading) in self.known for c in united)):
+            # So is 5 GHz, if there are few such cells and they recur.
+            spelt, filled = names_in(united), sum(c.answers.total() for c in united)
+            alone = sum(not column.is_auxiliary for column in self.columns) == 1
+            share = 0.5 if any(map(is_time, spelt)) else 1 if alone else 0.75
+            few = min(2 * len(united) + 2, share * filled)
+            names |= spelt if len(spelt) <= few or spelt <= self.known else set()
+        return [column for column in numeric if column.names.isdisjoint(names)]
+
+    def first_of(self, columns: Sequence[Column], faulty: Set[str]) -> tuple[int, str, int]:
+        """The line and the place of the first of these cells, and how many lines have any."""
         found = [column.each(faulty.__contains__, bool) for column in columns]
         rows = np.flatnonzero(np.logical_or.reduce(found))
         column = next(column for column in columns if column.cell(rows[0]) in faulty)
         place = f"{column.label} holds {quoted(column.cell(rows[0]))}"
-        return self.source.error(self.lines[rows[0]], f"{place}, {cause}", len(rows))
+        return self.lines[rows[0]], place, len(rows)
+
+    def cell_error(self, columns: Sequence[Column], faulty: Set[str], cause: str) -> InputError:
+        line, place, lines = self.first_of(columns, faulty)
+        return self.source.error(line, f"{place}, {cause}", lines)
 
     def refuse_spanning(self, columns: Sequence[Column]) -> None:
         if spanning := {cell for column in columns for cell in column.values if "\n" in cell}:
@@ -166,8 +189,8 @@ class Table:
     def only(self, rows: NDArray[np.bool_]) -> "Table":
         if rows.all():
             return self
-        columns = (_column(c.number, c.head, c.values, c.codes[rows]) for c in self.columns)
-        return replace(self, lines=self.lines[rows], columns=tuple(columns))
+        columns = [Column(c.number, c.head, c.values, c.codes[rows]) for c in self.columns]
+        return Table(self.source, self.header_line, self.lines[rows], columns)
 
     def rows_like(self, row: Callable[[int], str]) -> NDArray[np.bool_]:
         """Which rows hold `row(index)` in the column of each index."""
@@ -201,12 +224,8 @@ class Claim:
     read: Callable[[], Votes]
 
 
-def holding_numbers(columns: Sequence[Column]) -> list[Column]:
-    """But for those whose numbers are names, such as 1984, which columns of text hold too."""
-    worded = set().union(*(column.names for column in columns if column.number_share < 0.5))
-    numbers = (name for name in worded if cells.number_in(name) is not None)
-    names = {name for name in numbers if (cells.rank_of(name) or math.inf) > len(columns)}
-    return [c for c in columns if c.answers and not c.is_text and c.names.isdisjoint(names)]
+def names_in(columns: Iterable[Column]) -> set[str]:
+    return set().union(*(column.names for column in columns))
 
 
 def listed(columns: Iterable[Column], limit: int = 5) -> str:
@@ -223,7 +242,7 @@ def build(source: Source, line: int, heads: Sequence[Heading], rows: Iterator[Re
         numbers, records = zip(*block, strict=True)
         lines.append(np.array(numbers, np.int32))
         height += len(block)
-        width = max(len(heads), *map(len, records))
+        width = max(1, len(heads), *map(len, records))
         if height * max(width, len(indexes)) > MAX_CELLS:
             raise source.too_large(MAX_CELLS, "cells")
         while len(indexes) < width:
@@ -236,23 +255,11 @@ def build(source: Source, line: int, heads: Sequence[Heading], rows: Iterator[Re
             raise source.too_large(MAX_DIFFERENT_CELLS, "different cells")
     columns = []
     for at, index in enumerate(indexes):
-        parts = [
-            each[at] if at < len(each) else np.zeros_like(each, shape=each.shape[1])
-            for each in blocks
-        ]
+        parts = [each[at] if at < len(each) else np.zeros_like(each[0]) for each in blocks]
         head = heads[at] if at < len(heads) else Heading()
-        column = _column(at + 1, head, [cell.strip() for cell in index], np.concatenate(parts))
+        column = Column(at + 1, head, [cell.strip() for cell in index], np.concatenate(parts))
         index.clear()
         if column.heading or not column.is_empty:
             columns.append(column)
-    table = Table(source, line, np.concatenate(lines), tuple(columns))
+    table = Table(source, line, np.concatenate(lines), columns)
     return table.only(~table.rows_like(lambda _: ""))
-
-
-def _column(number: int, head: Heading, values: Sequence[str], codes: Indexes) -> Column:
-    """With only the values that occur, and each of them once."""
-    used = np.flatnonzero(np.bincount(codes)).tolist()
-    index: dict[str, int] = {}
-    recoded = np.zeros(len(values), np.int32)
-    recoded[used] = [index.setdefault(values[code], len(index)) for code in used]
-    return Column(number, head, list(index), recoded[codes])

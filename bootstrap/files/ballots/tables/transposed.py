@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from bootstrap.files import headings
 from bootstrap.files.ballots.tables import numbers
 from bootstrap.files.ballots.tables.table import Column, Heading, Table, build, listed
-from node.errors import InputError
 
+_WAY_OUT = (
+    "give --layout transposed if there is a column for each voter, "
+    "or --voter-column 1 if the rows are the voters"
+)
+_ROWS_OF_ITEMS = f"each row here seems to be an item; {_WAY_OUT}"
 _NUMBERED_VOTER = re.compile(
     r"(voter|judge|juror|respondent|reviewer|rater|expert|participant|ballot) ?\w{1,3}|j[0-9]+"
 )
@@ -18,66 +21,63 @@ _NUMBERED_VOTER = re.compile(
 
 def upright(table: Table) -> Table:
     """With a row for each voter. --columns chooses among the voters."""
-    labels, *voters = table.columns
-    if not labels.heading and not any(column.heading for column in voters):
+    if not table.is_headed:
         raise table.error("a transposed table needs a header that names the voters")
+    labels, *voters = table.columns
+    names = [c for c in voters if c.is_text and c.is_unique and c not in table.chosen]
+    numbering = labels.counts_up or headings.is_place_word(labels.heading)
+    if numbering and names and any(column.is_numeric for column in table.chosen or voters):
+        labels = names[0]
     voters = [column for column in table.chosen or voters if column is not labels]
+    # A leaderboard also has columns that sum up the voters, or describe the items.
+    sums = [c for c in voters if headings.is_place_word(c.words) or headings.is_summary(c.words)]
+    fix = "name the voters' columns with --columns"
+    if sums and not table.chosen and not all(column.is_value for column in voters):
+        raise table.error(f"the {sums[0].label} seems to sum up the voters; {fix}")
+    if not table.chosen:
+        table.note(f"counted the columns {listed(voters, 12)} as voters; if any is not, {fix}")
     heads = [Heading("voter"), *map(Heading, labels.cells())]
     rows = ((table.header_line, [column.heading, *column.cells()]) for column in voters)
     turned = build(table.source, table.header_line, heads, rows)
     if not len(turned.lines):
         raise table.error("a transposed table needs a column for each voter")
-    return replace(turned, chosen=turned.columns[1:], voter=turned.columns[0])
+    turned.voter, *turned.chosen = turned.columns
+    return turned
 
 
-def refuse_rows_of_items(table: Table, columns: Sequence[Column]) -> None:
+def doubt_rows_of_items(table: Table, columns: Sequence[Column]) -> None:
     """Such a table of numbers reads well the wrong way round, and elects a voter."""
-    labels = [c for c in table.columns if c not in columns and not c.is_dates]
-    if any(headings.words(column.heading) in headings.ITEM_HEADINGS for column in labels):
-        raise _doubt(table, "each row here seems to be an item")
-    if table.source.known or not labels or not labels[0].is_unique:
+    labels = [column for column in table.without(columns) if not column.is_dates]
+    if any(column.words in headings.ITEM_HEADINGS for column in labels):
+        raise table.error(_ROWS_OF_ITEMS)
+    if table.known or not labels or not (label := labels[0]).is_unique:
         return
-    kind = headings.key_kind(labels[0].heading)
-    if kind == "voter" or (
-        kind == "place" and headings.words(labels[0].heading) not in ("name", "id")
-    ):
+    if label.kind == "voter" or (label.kind == "place" and label.words not in ("name", "id")):
         return
-    if kind == "item" or all(_NUMBERED_VOTER.fullmatch(headings.words(c.heading)) for c in columns):
-        raise _doubt(table, "each row here seems to be an item")
     across = numbers.sampled(columns)
-    if len(across) < len(table.lines) or numbers.is_strict(across).all():
-        return
-    down = across.T
+    down, ranked = across.T, numbers.is_ranking(across).all()
+    named = label.kind == "item" or all(_NUMBERED_VOTER.fullmatch(c.words) for c in columns)
     few_ties = all(4 * len(column.answers) >= 3 * column.answers.total() for column in columns)
-    if numbers.is_ranking(across).all():
-        upside = len(across) > 2 and numbers.is_strict(down).all() and not np.isnan(down).any()
-    else:
-        upside = few_ties and numbers.is_ranking(down).all()
-    if upside:
-        raise _doubt(table, "each column ranks the rows, so the voters may be the columns")
+    whole = len(across) > 2 and numbers.is_strict(down).all() and not np.isnan(down).any()
+    turned = whole if ranked else few_ties and numbers.is_ranking(down).all()
+    if turned and len(down) > 1 and not numbers.is_strict(across).all():
+        cause = f"each column ranks the rows, so the voters may be the columns; {_WAY_OUT}"
+        table.doubt(cause, plain=bool(ranked or not (whole or named)))
+    elif named:
+        table.doubt(_ROWS_OF_ITEMS)
+    elif not ranked and {"model", "method", "rank"} & {c.words for c in (label, *columns)}:
+        # A leaderboard holds scores. A host's model may head its times too.
+        (table.doubt if table.reading.best == "highest" else table.warn)(_ROWS_OF_ITEMS)
 
 
-def refuse_rows_of_places(table: Table, columns: Sequence[Column]) -> None:
+def doubt_rows_of_places(table: Table, columns: Sequence[Column]) -> None:
     """Each column would list the same items, once each, from the top down."""
-    places = any(
-        headings.is_place_word(c.heading) or _holds_places(c)
-        for c in table.columns
-        if c not in columns
-    )
-    named_rows = any(column.is_text for column in table.columns if column not in columns)
-    lists = all(max(column.answers.values(), default=0) == 1 for column in columns)
+    others = table.without(columns)
+    ordinal = [c for c in others if c.share(headings.place_of) == 1 > c.share(str.isdigit)]
+    places = ordinal or any(headings.is_place_word(column.words) for column in others)
+    lists = len(columns) > 1 and all(max(c.answers.values(), default=0) == 1 for c in columns)
     alike = len({frozenset(column.names) for column in columns}) == 1
-    square = len(table.lines) == len(columns)
-    if len(columns) > 1 and lists and (places or (alike and not (square or named_rows))):
-        raise _doubt(table, f"the columns {listed(columns)} each seem to hold one voter's list")
-
-
-def _holds_places(column: Column) -> bool:
-    return not column.counts_up and all(map(headings.place_of, column.sample))
-
-
-def _doubt(table: Table, sign: str) -> InputError:
-    return table.error(
-        f"{sign}; give --layout transposed if there is a column for each voter, "
-        "or --voter-column 1 if the rows are the voters"
-    )
+    by_row = len(table.lines) == len(columns) or any(column.is_text for column in others)
+    if lists and (places or (alike and not by_row)):
+        cause = f"the columns {listed(columns)} each seem to hold one voter's list; {_WAY_OUT}"
+        table.doubt(cause, plain=not (places and alike))

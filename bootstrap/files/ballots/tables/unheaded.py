@@ -1,55 +1,37 @@
 """Columns of choices whose headings give no places, or that have none.
 
-Only their cells show that they belong together: the same names recur among them.
+They are read from left to right. Columns that share a name belong together. Voters who agree
+keep the columns apart, so one that shares none is left out only if it is unlike the rest as well.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
-from bootstrap.files.ballots.plausibility import name_with_number, refuse_implausible
+from bootstrap.files.ballots.plausibility import refuse_implausible
 from bootstrap.files.ballots.tables import transposed
-from bootstrap.files.ballots.tables.choices import end_of, read_places
-from bootstrap.files.ballots.tables.table import (
-    Claim,
-    Column,
-    Support,
-    Table,
-    holding_numbers,
-    listed,
-)
+from bootstrap.files.ballots.tables.choices import read_places, repeats
+from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, listed, names_in
 from bootstrap.files.ballots.votes import Votes
-from node.quantity import unit_of
+from node.quantity import is_time, unit_of
 from node.ranking.names import fold, quoted
 
-_GRADE = re.compile(
-    r"(very |strongly |somewhat |not |most |least )?(best|worst|good|bad|poor|fair|ok|okay|great"
-    r"|excellent|high|low|medium|middle|top|bottom|last|agree|disagree|neutral|important|preferred"
-    r"|satisfied|yes|no|maybe|true|false|ja|nein|oui|non|sí|gut|mittel|schlecht|hoch|niedrig"
-    r"|(love|like|dislike|hate)( it)?|meh"
-    r"|up|down|one|two|three|four|five|i{1,3}|iv|(?![0-9]+:[0-9]{2})[\W\d]+|[<>~≈] ?[0-9].*)"
-)
-# With fewer rows than this, voters may agree by chance on which columns an item goes in.
-_ROWS_TO_MIX = 10
+_MOST_SIDES = 8
 
 
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
+    numeric = table.holding_numbers(columns)
     if table.chosen:
-        support = Support.NONE if holding_numbers(columns) else Support.SHAPE
-        yield Claim(support, "", columns, partial(_read, table, columns))
+        support = Support.NONE if numeric else Support.SHAPE
+        yield Claim(support, "", columns, partial(_read, table, columns, plain=True))
         return
-    plain = [column for column in columns if not column.is_auxiliary]
-    numeric = holding_numbers(plain)
-    blocks = _blocks([column for column in plain if column.names and column not in numeric])
-    mixed = [block for block in blocks if len(block) > 1]
-    rankings = [block for block in mixed if not _mostly_repeats(block) and not _are_grades(block)]
-    headless = not any(column.heading for column in table.columns)
-    support = Support.SHAPE if rankings or headless else Support.NONE
-    claimed = rankings[0] if rankings else plain
-    yield Claim(support, "", claimed, lambda: _read(table, _choice_columns(table, plain)))
+    worded = [c for c in columns if c.names and not c.is_auxiliary and c not in numeric]
+    rankings = [b for b in _blocks(worded) if len(b) > 1 and repeats(b) <= 0.5 and not _graded(b)]
+    support = Support.SHAPE if rankings or not table.is_headed else Support.NONE
+    yield Claim(support, "", next(iter(rankings), columns), partial(_find_and_read, table, columns))
 
 
 def _blocks(columns: Sequence[Column]) -> list[list[Column]]:
@@ -65,77 +47,103 @@ def _blocks(columns: Sequence[Column]) -> list[list[Column]]:
     return blocks
 
 
-def _mostly_repeats(columns: Sequence[Column]) -> bool:
-    rows = zip(*(column.sample for column in columns), strict=True)
-    answers = [[cell for cell in row if not cells.is_unranked(cell)] for row in rows]
-    return 2 * sum(len(set(row)) < len(row) for row in answers) > len(answers)
+def _graded(columns: Sequence[Column]) -> bool:
+    """Whether the headings seem to be the items, and the cells say in words how good each is."""
+    names = names_in(columns)
+    words = 2 * sum(map(cells.is_grade, names)) > len(names) and all(c.heading for c in columns)
+    entries = [column.head.entry for column in columns]
+    return words or (all(entries) and not re.search("[0-9]", "".join(entries)))
 
 
-def _are_grades(columns: Sequence[Column]) -> bool:
-    """Whether the headings are the items, and the cells say in words how good each is."""
-    names = set().union(*(column.names for column in columns))
-    graded = 2 * sum(bool(_GRADE.fullmatch(name)) for name in names) > len(names)
-    in_grid = all(
-        c.head.question is not None and not re.search("[0-9]", c.head.entry) for c in columns
-    )
-    return in_grid or (graded and all(column.heading for column in columns))
-
-
-def _choice_columns(table: Table, columns: Sequence[Column]) -> list[Column]:
-    known = table.source.known
-    everywhere = set().union(*(column.names for column in columns))
+def _find_and_read(table: Table, free: Sequence[Column]) -> Votes:
+    known = table.known
+    columns = [c for c in free if not c.is_auxiliary and (c.heading or not table.is_headed)]
+    everywhere = names_in(columns)
+    _refuse_contests(table, free)
     for column in columns:
         if fold(column.heading) in everywhere:
             raise table.error(
                 f"this row may be a header or a ballot, since {quoted(column.heading)} is a choice "
                 'below; head the columns "first", "second" and so on'
             )
-    if not known and (pair := name_with_number(everywhere)):
-        raise table.error(
-            f"{quoted(pair)} seems to be an item with its rank or score; write the names alone, "
-            "best first, or make a table with a column for each item"
-        )
-    if any(column.heading for column in columns):
-        columns = [column for column in columns if column.heading]
 
     def recurs(column: Column) -> bool:
-        if known:
-            return bool(column.names & known)
-        return any(other is not column and other.names & column.names for other in columns)
+        shared = (other.names for other in columns if other is not column)
+        return any(column.names & names for names in ([known] if known else shared))
 
-    # Plain numbers, dates and facts about the voter are no choices unless they recur as such.
-    numeric = {column for column in columns if column.share(cells.is_number) == 1}
-    numeric = set() if numeric == set(columns) else numeric.difference(_headed_alike(columns))
-    found = [c for c in columns if recurs(c) or not (c.is_background or c in numeric)]
-    if len(found) > 1 and not recurs(found[0]):
-        _refuse_joined(table, found[0], everywhere)
-    while len(found) > 1 and not recurs(found[0]) and (known or _names_rows(table, found[0])):
-        found.pop(0)
-    asked = [c for c in columns if c not in found and c.is_text and headings.is_question(c.heading)]
-    if not any(column.names for column in found) or (len(found) == 1 and asked and not known):
-        raise table.error("no column holds ranks or choices; name those that do with --columns")
-    if known:
-        return found
-    _refuse_grades(table, found)
-    # "Worst" is the last choice only of a voter who ranks every item.
-    whole = len(set().union(*(column.names for column in found))) == len(found)
-    for column in found:
-        if end_of(column) == "worst" and not (whole and column is found[-1]):
+    if len(columns) > 1 and not recurs(columns[0]):
+        _refuse_joined(table, columns[0], everywhere)
+    found = _without_facts(columns, list(filter(recurs, columns)))
+    while len(found) > 1 and not recurs(found[0]) and (known or found[0].is_unique):
+        named = any(column.names_voters for column in table.columns)
+        if named and not known and len(names_in(found[1:])) < 2:
+            break
+        label = found.pop(0)
+        if not known and len(table.lines) < 3:
             raise table.error(
-                f"the {column.label} seems to hold the item liked least, but the choices are read "
-                "best first; name the columns in that order with --columns"
+                f"the {label.label} may hold voters or first choices; give --voter-column "
+                f"{label.number}, or name the choices with --columns"
             )
-    return _related(table, found)
+        if named and not known and label.is_text:
+            table.warn(_may_be_choice(label))
+    if not any(column.names for column in found):
+        raise table.error("no column holds ranks or choices; name those that do with --columns")
+    plain = all(c in found or (c.number < found[0].number and c.is_unique) for c in columns)
+    # A column may be called "gateway" and hold choices.
+    called = [c for c in free if c.is_auxiliary and c.is_text and not c.is_unique and recurs(c)]
+    found = [c for c in free if c in found or (c in called and not repeats([*found, c]))]
+    return _read(table, found if known else _related(table, found, plain=plain), plain=plain)
 
 
-def _refuse_grades(table: Table, columns: Sequence[Column]) -> None:
-    reading = table.source.reading
-    repeats = len(table.lines) > 2 and not reading.keep_first and _mostly_repeats(columns)
-    if not reading.layout and (repeats or _are_grades(columns)):
-        raise table.error(
-            f"the columns {listed(columns)} seem to hold answers or grades, not a ranking; "
-            "replace the words by numbers, or give --layout choices if they are the items"
+def _without_facts(columns: list[Column], sharing: list[Column]) -> list[Column]:
+    """Leave out the dates, numbers, questions and facts about the voter, unless choices are so."""
+    traits: tuple[Callable[[Column], bool], ...] = (
+        lambda c: c.is_dates and (c.is_unique or ":" in c.cell(0)),
+        # One number on every ballot may be a name, as 1984 is.
+        lambda c: c.share(cells.is_number) == 1 and (len(c.answers) > 1 or c.largest < 2),
+        lambda c: c.asks,
+    )
+    sure = [*sharing, *_headed_alike(columns)]
+    found = [c for c in columns if c in sure or c.asks or not headings.is_fact(c.heading)]
+    for trait in traits:
+        rest = [c for c in found if c in sure or not trait(c)]
+        labels = sum(column.is_unique for column in rest[:1])
+        if len(rest) - labels > (trait is traits[-1]) and not any(map(trait, sharing)):
+            found = rest
+    return found
+
+
+def _may_be_choice(column: Column) -> str:
+    return f"the {column.label} is left out, but may hold choices; name them all with --columns"
+
+
+def _related(table: Table, columns: list[Column], *, plain: bool) -> list[Column]:
+    blocks = _blocks(columns)
+    mixed = [column for block in blocks if len(block) > 1 for column in block]
+    alike = _headed_alike(columns)
+    if alike and set(mixed) <= set(alike) and (mixed or all(len(c.names) < 2 for c in alike)):
+        # Like headings join their columns, after one such as "Favourite".
+        best = [c for c in columns if c.end == "best" and c.number == alike[0].number - 1]
+        for column in columns:
+            if column.number in (alike[0].number - 1, alike[-1].number + 1) and column not in best:
+                table.warn(_may_be_choice(column))
+        return best + alike
+    # "Worst" is the last choice only of a voter who ranks every item.
+    whole = len(names_in(columns)) == len(columns)
+    for column in columns:
+        if column.end == "worst" and not (whole and column is columns[-1]):
+            cause = f"the {column.label} seems to hold the item liked least"
+            fix = "name the choices with --columns, best first"
+            table.doubt(f"{cause}; {fix}", plain=plain and column is not columns[0])
+    agreed = all(len(block) > 1 or len(block[0].names) == 1 for block in blocks)
+    if len(blocks) > 1 and (table.is_headed or not agreed):
+        left, right = max(pairwise(blocks), key=lambda pair: len(pair[0]) + len(pair[1]))
+        table.doubt(
+            f"no name is both in column {listed(left)} and in column {listed(right)}, so they may "
+            "not be choices of one ranking; name the columns that are with --columns, best first",
+            plain=plain,
         )
+    return columns
 
 
 def _headed_alike(columns: Sequence[Column]) -> list[Column]:
@@ -158,40 +166,38 @@ def _refuse_joined(table: Table, column: Column, names: set[str]) -> None:
         )
 
 
-def _names_rows(table: Table, column: Column) -> bool:
-    """Whether a first column, which holds nobody's later choice, holds voters."""
-    if not column.is_unique or len(table.lines) > 2:
-        return column.is_unique
-    raise table.error(
-        f"the {column.label} may hold voters or first choices; give --voter-column "
-        f"{column.number}, or name the choices with --columns"
-    )
+def _refuse_contests(table: Table, columns: Sequence[Column]) -> None:
+    """Two columns hold the sides, and a third says which won: by its heading, or by its name."""
+    worded = [column for column in columns if column.is_text][:_MOST_SIDES]
+    for one, other, winner in combinations(worded, 3):
+        rows = list(zip(winner.sample, one.sample, other.sample, strict=True))
+        # Such a header passes for a ballot, since its words recur below.
+        sides = {headings.words(side.heading or side.cell(0)) for side in (one, other)}
+        sides |= {side.rpartition(" ")[2] for side in sides if table.is_headed}
+        by_side = sides.isdisjoint(headings.words(cell) for row in rows[1:] for cell in row[1:])
+        by_side &= len(winner.names) > 1 and winner.names.isdisjoint(one.names & other.names)
+        by_side &= table.is_headed or winner.answers[winner.cell(0)] == 1
+        won = sum(by_side and headings.words(cell) in sides for cell, _, _ in rows)
+        if len(worded) == 3 and not (table.reading.keep_first or repeats([one, other])):
+            won += sum(cell in (a, b) for cell, a, b in rows if a and b)
+        if one.names & other.names and 2 * won > len(rows) > 1:
+            raise table.error(
+                f"the {winner.label} seems to say who won a contest of two, and such contests are "
+                "not read; give each voter's ranking, or name the choices with --columns"
+            )
 
 
-def _related(table: Table, columns: list[Column]) -> list[Column]:
-    blocks = _blocks(columns)
-    # Like headings join columns that the voters keep apart.
-    alike = _headed_alike(columns)
-    mixed = [column for block in blocks if len(block) > 1 for column in block]
-    if alike and set(mixed) <= set(alike) and (mixed or all(len(c.names) < 2 for c in alike)):
-        return alike
-    agreed = all(len(block) > 1 or len(block[0].names) == 1 for block in blocks)
-    few = len(table.lines) < _ROWS_TO_MIX or all(len(column.names) < 2 for column in columns)
-    if len(blocks) > 1 and not (agreed and few and not columns[0].heading):
-        left, right = max(pairwise(blocks), key=lambda pair: len(pair[0]) + len(pair[1]))
-        raise table.error(
-            f"no name is both in column {listed(left)} and in column {listed(right)}, so they may "
-            "not be choices of one ranking; name the columns that are with --columns, best first"
+def _read(table: Table, columns: Sequence[Column], *, plain: bool) -> Votes:
+    checked = not (table.reading.layout or table.known)
+    repeated = 0 if table.reading.keep_first else repeats(columns)
+    if checked and (_graded(columns) or (repeated > 0.5 and len(table.lines) > 2)):
+        table.doubt(
+            f"the columns {listed(columns)} seem to hold answers or grades, not a ranking; "
+            "replace the words by numbers, or give --layout choices if they are the items",
+            plain=plain and not (repeated or all(c.share(cells.is_score) for c in columns)),
         )
-    return columns
-
-
-def _read(table: Table, columns: Sequence[Column]) -> Votes:
-    reading = table.source.reading
-    if not (reading.layout or table.source.known):
-        _refuse_grades(table, columns)
-        if columns[0].heading and not reading.voter_column:
-            transposed.refuse_rows_of_places(table, columns)
+    if checked and columns[0].heading and not table.reading.voter_column:
+        transposed.doubt_rows_of_places(table, columns)
     numbers = [re.findall("[0-9]{1,6}", column.heading) for column in columns]
     if all(len(found) == 1 for found in numbers) and not table.chosen:
         places = {column: int(found[0]) for column, found in zip(columns, numbers, strict=True)}
@@ -199,16 +205,16 @@ def _read(table: Table, columns: Sequence[Column]) -> Votes:
         places = {column: place for place, column in enumerate(columns)}
         if not table.chosen:
             headed = "took this row as the header, and " if columns[0].heading else ""
-            table.source.note(
-                table.header_line, f"{headed}read the columns as choices, best on the left"
-            )
+            table.note(f"{headed}read the columns as choices, best on the left")
     votes = read_places(table, places)
-    if not (reading.layout or table.source.known):
-        measured = [name for name in votes.names if unit_of(name)]
-        if 2 * len(measured) > len(votes.names) > votes.sizes.max():
-            raise table.error(
-                f"{quoted(measured[0])} seems to be a measurement, not an item; add a header that "
-                "names the items and give --best, or give --layout choices if it is an item"
-            )
+    measured = [name for name in votes.names if unit_of(name)]
+    varied = any(map(is_time, measured)) or len(measured) > len(columns)
+    if checked and varied and 2 * len(measured) > len(votes.names) and not table.chosen:
+        table.doubt(
+            f"{quoted(measured[0])} may be a measurement, not an item; give --best, with a header "
+            "that names the items, or give --layout choices if it is an item",
+            plain=len(votes.names) <= 2 * len(columns) + 2,
+        )
+    if checked:
         refuse_implausible(votes)
     return votes
