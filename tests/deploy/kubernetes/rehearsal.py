@@ -215,7 +215,7 @@ def add_an_action_and_one_ballot(operator):
 
 
 @pytest.mark.timeout(2400)
-@pytest.mark.parametrize("without", ["", " --keys node"], ids=["keyed", "pairwise"])
+@pytest.mark.parametrize("without", ["", " --algorithm signed"], ids=["signed", "pairwise"])
 def test_the_guide(cluster, without):
     operator = Operator(cluster)
     with timed("Rolled out from cold"):
