@@ -21,7 +21,8 @@ from tests.support.waiting import wait_until
 
 HOSTS = ["dock", "gate", "roof"]
 EMPTY, SECOND, FIRST = 8001, 8002, 8003
-URLS = {port: f"http://desk.lan:{port}/" for port in (EMPTY, SECOND, FIRST)}
+# Each has a name of its own, since apt gives up on a name at once.
+URLS = {port: f"http://mirror{port}.lan:{port}/" for port in (EMPTY, SECOND, FIRST)}
 # Each port's delay is in a file of that name, and a log beside it has what apt got from it.
 SERVER = """
 import http.server, pathlib, sys, time
@@ -61,6 +62,10 @@ def write_archive(folder, keyring):
 
 
 def serve_mirrors(lan):
+    address = lan.shell("desk", "getent hosts desk.lan").split()[0]
+    names = " ".join(f"mirror{port}.lan" for port in URLS)
+    for host in lan.hosts:
+        lan.shell(host, f"echo {address} {names} >> /etc/hosts")
     for port, delay in {EMPTY: 0, SECOND: 0.7, FIRST: 0.2}.items():
         folder = "/mnt" if port == EMPTY else "/given/archive"
         start = f"systemd-run --unit mirror{port} --working-directory={folder} python3 -c"
