@@ -7,7 +7,9 @@ from random import Random
 import networkx as nx
 
 from lab.sim.network import Host, Network, Weather, fit
-from node.gossip.plan import ALGORITHMS, Plan, Timing
+from node.gossip import wire
+from node.gossip.member import Member
+from node.gossip.plan import ALGORITHMS, Plan, Timing, Tuning
 from node.ranking.ballot import Ballot
 from node.ranking.election import Election, resolve_rules
 
@@ -16,6 +18,9 @@ _PATIENT = Timing(interval=0.06, timeout=0.2, dead_after=0.0)
 _DEFAULT = Timing()
 # Enough for a bare probe, and not for a message with news.
 _SMALLEST_LIMIT = 100
+# The numbers that no result is made from. A wrong one may cost time, and nothing else.
+_WILD_FIELDS = ("epoch", "epoch", "counter", "round", "sequence", "seen_epoch", "leaving", "moves")
+_WILD_VALUES = (2**62 - 1, 2**62 - 60, 3 * 2**60, 2**40)
 
 
 def random_ballot(rng: Random, items: int) -> Ballot:
@@ -42,6 +47,7 @@ class Fleet:
         self._rng = rng
         self._algorithm = rng.choice(ALGORITHMS)
         self._stop_at = rng.choice(["ranking", "exact"])
+        self._tuning = Tuning()
         self._choose_election()
         self.graph: nx.Graph = nx.Graph()
         self._named = 0
@@ -65,12 +71,15 @@ class Fleet:
             self.restart,
             self.crash,
             self.crash_loop,
+            self.planned_stop,
+            self.rolling_restart,
             self.pause,
             self.one_way_link,
             self.slow_link,
             self.size_limit,
             self.firewall,
             self.partition,
+            self.cut_off,
             self.heal,
             self.change_ballot,
             self.change_ballot,
@@ -78,6 +87,8 @@ class Fleet:
             self.change_topology,
             self.change_items_and_rules,
             self.reload,
+            self.reload_of_all,
+            self.wild_number,
             self.duplicate_id,
             self.change_weather,
         )
@@ -104,6 +115,19 @@ class Fleet:
         if name not in self.looping:
             self.looping.add(name)
             self._run(loop())
+
+    def planned_stop(self, name: str) -> None:
+        if self.is_awake(name):
+            self.network.stop(name)
+
+    def rolling_restart(self, name: str) -> None:
+        down, up = (self._rng.choice([0.05, 0.3, 0.9]) * self.beat for _ in range(2))
+        for host in list(self.graph):
+            self.planned_stop(host)
+            self.change_ballot(name)
+            self.network.run(down)
+            self.restart(host)
+            self.network.run(up * self._rng.random())
 
     def pause(self, name: str) -> None:
         if name in self.network.hosts:
@@ -132,6 +156,15 @@ class Fleet:
         for a in side:
             for b in set(self.graph) - side:
                 self.network.blocked |= {(a, b), (b, a)}
+
+    def cut_off(self, name: str) -> None:
+        """Alone, and it votes once its calls have failed. Most often it is the tree's root."""
+        centre = next(node for node, uplink in self.plan.uplinks.items() if uplink is None)
+        name = self._rng.choice([name, centre, centre])
+        for other in self.graph[name]:
+            self.network.blocked |= {(name, other), (other, name)}
+        self.network.run(0.6 * self.beat)
+        self.change_ballot(name)
 
     def heal(self, name: str) -> None:
         self.network.heal()
@@ -176,6 +209,29 @@ class Fleet:
         if self.is_awake(name):
             self.network.reload(name, self.plan)
 
+    def reload_of_all(self, name: str) -> None:
+        """Within a moment, and with a change that has every node begin its epochs again."""
+        self._tuning = Tuning() if self._tuning.alpha else Tuning(alpha=1.0)
+        self.plan = self._make_plan()
+        for host in self.graph:
+            self.reload(host)
+
+    def wild_number(self, name: str) -> None:
+        """In the next message with news that this node sends."""
+        field, value = self._rng.choice(_WILD_FIELDS), self._rng.choice(_WILD_VALUES)
+
+        def tamper(sender: Member, body: bytes) -> bytes:
+            if (
+                sender.name != name
+                or (message := wire.decode(body, sender.plan)).kind == wire.HELLO
+            ):
+                return body
+            self.network.tamper = None
+            setattr(message, field, value)
+            return wire.encode(message, sender.plan)
+
+        self.network.tamper = tamper
+
     def duplicate_id(self, name: str) -> None:
         """Nobody calls the second process, or else it takes over some of the neighbours."""
         twin = self.network.start(name, self.plan, self._vote(self.plan), twin=True)
@@ -200,6 +256,11 @@ class Fleet:
         for twin in self._twins:
             twin.running = False
         self.network.stand_ins.clear()
+
+    def is_whole(self) -> bool:
+        network = self.network
+        damage = (network.blocked, network.slow, network.firewalled, network.size_limits)
+        return not any(damage) and set(network.hosts) == set(self.graph)
 
     def is_awake(self, name: str) -> bool:
         host = self.network.hosts.get(name)
@@ -241,7 +302,7 @@ class Fleet:
             self.graph.add_edge(name, other)
 
     def _make_plan(self) -> Plan:
-        return Plan(self._election, self.graph.adj, self._algorithm, self._stop_at)
+        return Plan(self._election, self.graph.adj, self._algorithm, self._stop_at, self._tuning)
 
     def _vote(self, plan: Plan) -> Ballot | None:
         items = len(plan.election.items)

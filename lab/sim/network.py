@@ -75,6 +75,7 @@ class Network:
         self.tamper: Callable[[Member, bytes], bytes] | None = None
         self._queue: list[tuple[float, int, Callable[..., None], Host | None, tuple[Any, ...]]] = []
         self._scheduled = 0
+        self._stopping: dict[str, Host] = {}
 
     def start(self, name: str, plan: Plan, ballot: Ballot | None, twin: bool = False) -> Host:
         """Start a node with no memory. A twin runs beside the first."""
@@ -87,16 +88,15 @@ class Network:
         return host
 
     def kill(self, name: str) -> None:
-        if host := self.hosts.pop(name, None):
+        if host := self.hosts.pop(name, None) or self._stopping.pop(name, None):
             host.running = False
 
     def stop(self, name: str) -> None:
         """As the daemon does it: say goodbye, and end once that is answered or takes too long."""
-        host = self.hosts[name]
-        self.act(name, lambda member, now: member.leave(now))
-        self.run(GOODBYE_SECONDS, lambda: host.member.wake_at == math.inf and not host.open_calls)
-        if self.hosts.get(name) is host:
-            self.kill(name)
+        host = self._stopping[name] = self.hosts.pop(name)
+        host.member.leave(self.now)
+        self._after_step(host)
+        self.later(GOODBYE_SECONDS, lambda: setattr(host, "running", False))
 
     def pause(self, name: str, seconds: float) -> None:
         host = self.hosts[name]
@@ -161,7 +161,9 @@ class Network:
             self.on_change(member)
         if member.events:
             self.events.update(event.kind for event in member.take_events())
-        if member.wake_at < host.alarm:
+        if member.wake_at == math.inf and not host.open_calls:
+            host.running = False  # it has said its goodbyes
+        elif member.wake_at < host.alarm:
             host.alarm = member.wake_at
             self._at(max(host.alarm, self.now), self._wake, host, host.alarm)
 
@@ -180,14 +182,14 @@ class Network:
 
     def _route(self, caller: Host, call: Call, body: bytes) -> None:
         # A late request reaches whichever process has the address by then.
-        callee = self.hosts.get(call.neighbor)
+        callee = self.hosts.get(call.neighbor) or self._stopping.get(call.neighbor)
         if self.stand_ins:
             name = caller.member.name
             callee = self.stand_ins.get((name, call.neighbor), callee)
             reachable = self.stand_ins.get((call.neighbor, name))
             if reachable is not caller and (reachable or caller in self.stand_ins.values()):
                 return  # each of the two processes has neighbours of its own
-        if callee is None:
+        if callee is None or not callee.running:
             return
         if (caller.member.name, call.neighbor) in self.firewalled:
             self._at(self.now + self.weather.latency, self._fail, caller, call)

@@ -92,6 +92,7 @@ class Referee:
             self.signatures.check_holds(member)
 
     def _watch_epoch(self, member: Member, proof: Epochs, watch: _Watch) -> None:
+        _check_epoch(member, proof)
         if proof.averager.vote == member.vote:
             watch.counted = watch.vote
         if proof.roll.epoch != watch.epoch or member.boot != watch.boot:
@@ -170,6 +171,10 @@ class Referee:
                 votes = self.signatures.votes_in(count, holder)
             else:
                 insist(epochs_of(holder).roll.parent is None, "a result that no root made")
+                # A goodbye may have brought the last report.
+                alone = all(link.cause and not link.leaving for link in holder.links.values())
+                proves = count.roster.present > 1 and count.roster.is_majority(count.plan)
+                insist(not (alone and proves), "a node proves a result while it is cut off")
                 votes = self._tree_votes(holder, key) or self._audit_votes(count, key)
             self._checked[key] = _Checked(len(self._checked), content, votes)
             self._check(count, votes)
@@ -199,6 +204,7 @@ class Referee:
         if count.result.final and plan.policy:
             stances = sum(cast.vote.stance.embed(len(plan.election.items)) for cast in votes)
             insist(count.result.stances(plan) == np.asarray(stances).tolist(), "wrong stances")
+        insist(not count.flaw, f"a true tally is called impossible: {count.flaw}")
         if not ballots:
             return
         bounds = standing.bounds
@@ -212,6 +218,14 @@ class Referee:
                 self.verdicts += 1
                 insist(2 * len(present) > len(plan.members), "a minority settled")
                 check_report(plan, report, ballots)
+
+
+def _check_epoch(member: Member, proof: Epochs) -> None:
+    epoch = proof.roll.epoch[0]
+    insist(epoch < 2**62 - 2**40, "the epochs are about to run out")
+    insist(member.archive.seen[0] <= epoch, "a node would take the next results for old ones")
+    if any(link.out for link in member.links.values()) and (wait := member.waiting(0.0)):
+        insist(not any(member.links[n].out for n in wait.neighbors), "a count waits for nobody")
 
 
 def check_report(plan: Plan, report: dict[str, Any], ballots: Iterable[Ballot]) -> None:

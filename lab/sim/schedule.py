@@ -55,6 +55,8 @@ class Schedule:
         if self._lying.liars:
             self._must_outlast_liars()
         self._must_settle()
+        if fleet.is_whole() and rng.random() < 0.1:
+            self._must_roll()
 
     def _may_corrupt(self) -> None:
         """Where nobody is ever dropped, a member can stall the count by mere silence."""
@@ -85,6 +87,7 @@ class Schedule:
         if not network.timing.dead_after:
             fleet.looping.clear()
         fleet.stop_twins()
+        network.tamper = None
         for name in fleet.graph:
             while name in network.hosts and not fleet.is_awake(name):
                 network.run(network.hosts[name].paused_until - network.now)
@@ -117,6 +120,21 @@ class Schedule:
                 archive = member.archive
                 if archive.redeem(ticket) or (archive.newest and archive.ended_at is None):
                     del waits[member]
+
+    def _must_roll(self) -> None:
+        """Planned restarts, however many and quick, hold nobody out."""
+        network, fleet = self.network, self._fleet
+        name = self._rng.choice(list(fleet.graph))
+        self._say(f"{name} must be able to restart again and again")
+        self.counts["checks that planned restarts hold nobody out"] += 1
+        for _ in range(5):
+            fleet.planned_stop(name)
+            network.run(0.1 * fleet.beat)
+            fleet.restart(name)
+            network.run(0.3 * fleet.beat)
+            links = (network.hosts[other].member.links[name] for other in fleet.graph[name])
+            insist(not any(link.hold for link in links), "a planned restart is a short life")
+        self._must_settle()
 
     def _must_settle(self) -> None:
         network, fleet = self.network, self._fleet

@@ -4,7 +4,7 @@ import pytest
 
 from lab.sim.faults import random_ballot
 from node.gossip.plan import ALGORITHMS, Timing
-from tests.support.simulated import Story, complete, plan_for, ring
+from tests.support.simulated import TIMING, Story, complete, plan_for, ring
 
 UP = ((0,), (1,), (2,), (3,))
 DOWN = UP[::-1]
@@ -143,21 +143,20 @@ def test_one_failing_link_cuts_nobody_off():
     assert all(host.member.has_majority for host in story.hosts.values())
 
 
-@pytest.mark.parametrize("algorithm", EITHER)
-@pytest.mark.parametrize("seed", range(3))
-def test_results_keep_coming_on_a_busy_fleet_after_all_nodes_reload(algorithm, seed):
-    story = Story(plan_for(ring(7), algorithm=algorithm), seed=seed)
-    names = story.plan.members
+def test_results_keep_coming_on_a_busy_fleet_after_all_nodes_reload():
+    story = settled_story(complete("abcde"), "pairwise", TIMING)
+    story.act("a", lambda member, now: member.proof.restart(now, above=1000))
+    story.set_ballot("a", DOWN)
+    story.settle()
 
     def vote():
-        story.set_ballot(story.rng.choice(names), random_ballot(story.rng, 4))
+        for name in "abcde":
+            story.set_ballot(name, random_ballot(story.rng, 4))
         story.later(0.02, vote)
 
+    for name in "abcde":
+        story.reload(name, plan_for(complete("abcde"), alpha=1.0))
     vote()
-    story.run(40)
-    for name in names:
-        story.reload(name, plan_for(ring(7) | {"n00": ["n03", "n06"]}, algorithm=algorithm))
-    archives = [story.member(name).archive for name in names]
-    for _ in range(3):
-        waits = [(archive, archive.ticket()) for archive in archives]
-        assert story.run(5, until=lambda waits=waits: all(a.redeem(t) for a, t in waits))
+    archives = [story.member(name).archive for name in "abcde"]
+    assert story.run(10, until=lambda: story.member("a").proof.roll.epoch[0] >= 4)
+    assert all(archive.newest.epoch[0] < 1000 for archive in archives)

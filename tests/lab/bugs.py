@@ -36,6 +36,26 @@ BUGS = {
     "a crash loop is never held out": (Damper, "is_on_probation", ">= _SHORT_LIVES", "< 0"),
     "a stalled link is never dropped": (Trials, "is_stalled", ">= _STALLED_FROM", "< 0"),
     "a hold is not told to the other end": (Neighborhood, "alive", "HOLDS[message.hold]", "None"),
+    "a running count waits for a node that has stopped": (
+        *(Audits, "_depends_on"),
+        *("(link.dropped or not self.final)", "link.dropped"),
+    ),
+    "a planned restart is a short life": (Neighborhood, "see_off", "planned=True", ""),
+    "a result from before the epochs began again counts as seen": (
+        *(Archive, "hear"),
+        *("if epoch < own else", "if True else"),
+    ),
+    "any epoch is believed": (Neighborhood, "has_run_wild", "<= self._limit", ">= 0"),
+    "tree: a root that is cut off goes on": (
+        Epochs,
+        "_is_cut_off",
+        "if not behind or",
+        "if True or",
+    ),
+    "tree: a report waits for a parent that has stopped": (
+        *(Tree, "_advance"),
+        *("if self._is_broken()", "if False"),
+    ),
     "tree: a node joins uninvited": (Tree, "_follow", "if message.sums.invites", "if True"),
     "tree: every tally is taken to include the latest report": (
         *(Tree, "_take_tally"),
@@ -70,6 +90,24 @@ RARE_BUGS = {
     "tree: a late tally replaces a newer one": (
         *(Tree, "_hear_parent"),
         *("message.finished > held", "message.finished != held"),
+    ),
+    "tree: the oldest unanswered report is forgotten": (
+        *(Tree, "_add_up"),
+        *("self._sources.popitem()", "self._sources.pop(min(self._sources))"),
+    ),
+    "tree: a link that revives during a roll call is ignored": (
+        *(Tree, "_depends_on"),
+        *("self.roster is None or", "self.roster and"),
+    ),
+    "tree: an invitation in a reply is never declined": (Tree, "_hear", "if sums.invites", "if 0"),
+    "a node's part is matched by the counter alone": (
+        *(Archive, "hear"),
+        *("self._part[0] == epoch", "self._part[0][0] == epoch[0]"),
+    ),
+    "a result of the running epoch is taken from the side": (Archive, "hear", "epoch == own", "0"),
+    "a stalled link is taken back without a trial": (
+        *(Neighborhood, "_reason_to_hold"),
+        *("if still or", "if"),
     ),
     "tree: the backbone alone is asked": (Tree, "_add_up", "not self.thorough", "False"),
 }

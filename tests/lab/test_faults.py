@@ -19,6 +19,13 @@ from tests.support.planting import plant
 
 SALTS = (4, 3, 2, 1)
 SCHEDULES = 300
+# Fails wherever the guard is needed, unless a wild number has set the epoch.
+NO_LATE_JOINING = (
+    Audits,
+    "_follow",
+    "above=message.epoch",
+    "above=epoch[0] // (epoch[0] >= 2**40)",
+)
 
 
 @pytest.mark.system
@@ -26,13 +33,13 @@ SCHEDULES = 300
 def test_schedules_keep_the_guarantees(first, monkeypatch):
     # The guard against joining an audited epoch late is never needed between honest nodes: a
     # neighbour that meets a process which is not in its epoch leaves that epoch first.
-    plant(monkeypatch, Audits, "follow", "self.restart(now, above=message.epoch)", "1 / 0")
+    plant(monkeypatch, *NO_LATE_JOINING)
     counts, failures = play_all(range(first, first + 100))
     assert failures == []
     assert counts["settled verdicts checked"] > 100 and counts["waits checked"] > 100
     assert counts["checks that results keep coming"] > 10
-    assert sum(name.startswith("schedules, ") for name in counts) == 4
-    assert sum(name.startswith("fault: ") for name in counts) == 17
+    assert sum(name.startswith("schedules, ") for name in counts) == 5
+    assert sum(name.startswith("fault: ") for name in counts) == 22
 
 
 def test_a_seed_replays_exactly():
@@ -70,7 +77,7 @@ def test_schedules_catch_a_planted_bug_and_name_its_seed(bug, monkeypatch, capsy
     [("line", Budget(moves=1, losses=0, drops=1)), ("triangle", Budget(0, 1, drops=1))],
 )
 def test_every_order_of_events_on_three_nodes_is_sound(explorer, graph, budget, monkeypatch):
-    plant(monkeypatch, Audits, "follow", "self.restart(now, above=message.epoch)", "1 / 0")
+    plant(monkeypatch, *NO_LATE_JOINING)
     explored = explorer(graph, budget, SALTS).run()
     assert explored.states > 2000 and explored.results > 50
     assert explored.trapped > 20 or explorer is TreeExplorer

@@ -5,9 +5,11 @@ from random import Random
 
 import pytest
 
+from lab.sim.network import Weather
 from lab.sim.referee import Referee
 from node.gossip.member import Member
 from node.gossip.plan import Timing
+from node.gossip.wire import Earlier, Message
 from tests.lab.bugs import RARE_BUGS
 from tests.support.planting import plant
 from tests.support.simulated import Story, complete, plan_for, ring
@@ -118,7 +120,77 @@ def a_far_link_of_the_backbone_is_dead():
     assert story.report(centre)["missing"] == []
 
 
+def a_busy_leaf_is_far_from_the_root():
+    story = Story(plan_for(complete("ab"), algorithm="tree"), timing=Timing(interval=0.002))
+    story.settle()
+    leaf = next(host.member for host in story.hosts.values() if host.member.proof.roll.parent)
+    story.weather = Weather(latency=1.0)
+    for _ in range(2):
+        ticket = leaf.archive.ticket()
+        for turn in range(1000):
+            story.set_ballot(leaf.name, (UP, DOWN)[turn % 2])
+            story.run(0.011)
+        assert leaf.archive.newest is not ticket.known
+
+
+def a_node_returns_during_a_roll_call():
+    story = Story(plan_for({"a": "b", "b": "c", "c": ""}, algorithm="tree"))
+    story.kill("c")
+    story.settle()
+    member = story.member("b")
+    story.pause("a", 0.4)
+    story.act("b", lambda member, now: member.proof.restart(now))
+    story.start("c", story.plan, UP)
+    assert story.run(5, until=lambda: member.proof.final)
+    assert story.report("b")["missing"] == []
+
+
+def an_invitation_comes_in_a_reply():
+    few = Few("abc", "tree")
+    a, b, c = few.members
+    few.settle()
+    few.step(a.proof._join((99, 1), None, True, few.now))
+    few.exchange(a, b)
+    call = few.call(c, b)
+    reply = few.answer(c, b, call)
+    few.exchange(a, c)
+    few.step(c.finish(call, reply, few.now))
+    assert "c" in b.proof.roll.unheard and ("c" in b.proof.urgent or "b" in c.proof.urgent)
+
+
+def offered_from_the_side(salt_change, has_left):
+    """A node of the tree is handed a later result, under its own epoch's counter."""
+    few = Few("ab", "tree")
+    few.settle()
+    member, own = few.members[0], few.members[0].proof.count
+    earlier = Earlier(
+        own.epoch[0], own.epoch[1] ^ salt_change, 9, 0, 2, b"", own.result.box.tobytes()
+    )
+    epoch = (own.epoch[0] + has_left, own.epoch[1])
+    member.archive.hear(member.links["b"], Message(earlier=earlier), epoch, member.plan, few.now)
+    # Else it would claim a part in a count of others, or go back at the next tally.
+    assert member.archive.newest is own
+
+
+def a_stalled_link_loses_some_probes_too():
+    story = Story(plan_for(complete("ab")))
+    story.firewalled.add(("b", "a"))
+    story.size_limits["a", "b"] = 130
+    link = story.member("a").links["b"]
+    assert story.run(60, until=lambda: link.hold)
+    story.cut("a", "b")
+    assert story.run(60, until=lambda: not link.trials.is_stalled(story.now, 0))
+    story.blocked.clear()
+    assert not story.run(10, until=lambda: not link.dropped)
+
+
 STORIES = {
+    "tree: the oldest unanswered report is forgotten": a_busy_leaf_is_far_from_the_root,
+    "tree: a link that revives during a roll call is ignored": a_node_returns_during_a_roll_call,
+    "tree: an invitation in a reply is never declined": an_invitation_comes_in_a_reply,
+    "a node's part is matched by the counter alone": lambda: offered_from_the_side(1, True),
+    "a result of the running epoch is taken from the side": lambda: offered_from_the_side(0, False),
+    "a stalled link is taken back without a trial": a_stalled_link_loses_some_probes_too,
     "frozen stamps are compared by counter alone": both_ends_write_one_counter_and_freeze,
     "tree: a late report replaces a newer one": lambda: late_reply(voter_is_root=False),
     "tree: a late tally replaces a newer one": lambda: late_reply(voter_is_root=True),

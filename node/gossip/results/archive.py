@@ -83,7 +83,7 @@ class Archive:
 
     def reset_epochs(self) -> None:
         """Their numbers begin again at a reload."""
-        self._seen = (0, 0)
+        self.seen = (0, 0)
         self._part: tuple[EpochId, int] | None = None
 
     def next_stage(self, now: float) -> None:
@@ -99,7 +99,7 @@ class Archive:
         if count.roster.is_majority(count.plan) and not count.flaw:
             self.firsthand = count
         if count.is_valid:
-            self.newest, self._seen = count, (count.epoch[0], count.result.number)
+            self.newest, self.seen = count, (count.epoch[0], count.result.number)
             self.ended_at = None if count.stage == self.stage else now
 
     def ticket(self) -> Ticket:
@@ -115,14 +115,14 @@ class Archive:
         if message.extended:
             link.their_seen = (message.seen_epoch, message.seen_number)
         earlier = message.earlier
-        if earlier is None or (earlier.epoch, earlier.number) <= self._seen:
+        if earlier is None or (earlier.epoch, earlier.number) <= self.seen:
             return
         epoch = (earlier.epoch, earlier.salt)
         if epoch == own:
             return  # an older result of this epoch may still come down the tree
         # A number above this node's epoch is from before they began again. It must not make
         # the results to come look old.
-        self._seen = (earlier.epoch, earlier.number) if epoch < own else max(self._seen, _SOME)
+        self.seen = (earlier.epoch, earlier.number) if epoch < own else max(self.seen, _SOME)
         stage = self._part[1] if self._part and self._part[0] == epoch else 0
         result = Result(earlier.number, np.frombuffer(earlier.box, plan.box_type), final=True)
         roster = Roster.read(earlier.missing, earlier.voters, plan)
@@ -136,7 +136,7 @@ class Archive:
         self, link: Link, message: Message, request: Message | None, plan: Plan, now: float
     ) -> None:
         """Call once the message has its epoch."""
-        message.seen_epoch, message.seen_number = self._seen
+        message.seen_epoch, message.seen_number = self.seen
         count, seen = self.newest, link.their_seen
         if count is None or seen is None or seen >= (count.epoch[0], count.result.number):
             return
