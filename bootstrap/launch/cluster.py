@@ -113,6 +113,10 @@ class LocalCluster:
             values["tls_key"] = tls / f"{name}.key"
         return {key: str(value) for key, value in values.items() if value is not None}
 
+    def start_daemon(self, name: str, commands: bool = False) -> None:
+        flags = [f"--{key.replace('_', '-')}={value}" for key, value in self.settings(name).items()]
+        self.children.spawn(name, [name], "node", flags, commands)
+
     def listen(self, advance: Callable[[int], None] = lambda count: None) -> None:
         """Start the processes and wait for every port. Workers do not gossip yet."""
         commands = bool(self.automation.keys() & {"probe", "on_change"})
@@ -125,9 +129,7 @@ class LocalCluster:
                     self.children.spawn(orders.stem, group, module, arguments, commands)
                 )
             else:
-                settings = self.settings(group[0]).items()
-                flags = [f"--{key.replace('_', '-')}={value}" for key, value in settings]
-                self.children.spawn(group[0], group, "node", flags, commands)
+                self.start_daemon(group[0], commands)
         starting = {child: len(child.nodes) for child in self.children.running}
         while starting:
             time.sleep(_WATCH_SECONDS / 2)
