@@ -7,7 +7,7 @@ import pytest
 
 from lab.sim.faults import random_ballot
 from node.gossip import wire
-from node.gossip.plan import Plan, Timing, Vote
+from node.gossip.plan import FLOW_LIMIT, Plan, Timing, Vote
 from node.gossip.results.archive import Count
 from node.gossip.results.result import Result
 from node.gossip.results.roster import Roster
@@ -56,7 +56,7 @@ def test_each_node_names_whom_it_waits_for_and_that_leads_to_one_that_never_repo
 
 NUMBERS = {
     "pairwise": "sequence counter writer epoch salt audit finished frozen_counter seen_epoch "
-    "seen_number earlier.epoch earlier.number earlier.age_ms",
+    "seen_number flow offer earlier.epoch earlier.number earlier.age_ms",
     "synchronous": "round",
     "tree": "epoch salt audit finished sums.received sums.number earlier.epoch earlier.number",
 }
@@ -73,7 +73,10 @@ def test_a_wild_number_does_no_lasting_harm(algorithm, field, value):
 
     def change(message):
         if (old := getattr(message, outer)) is not None and message.kind != wire.HELLO:
-            setattr(message, outer, old._replace(**{inner: value}) if inner else value)
+            new = old._replace(**{inner: value}) if inner else value
+            if isinstance(old, bytes):
+                new = wire.to_bytes(np.full(story.plan.width, min(value, FLOW_LIMIT)))
+            setattr(message, outer, new)
             changed.append(message)
 
     def vote_and_restart():
