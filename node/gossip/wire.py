@@ -64,7 +64,7 @@ class Entries(NamedTuple):
     """The part of signed ballots (signed/feed.py)."""
 
     took: int  # the receiver's last message whose entries the sender has taken in
-    wants_all: int  # push all news to the sender at once
+    flags: int
     data: bytes  # whole entries, end to end
 
 
@@ -222,8 +222,8 @@ def _read_additions(values: list[Any], message: Message) -> None:
     if sums is not None:
         message.sums = Sums(*_checked(sums, 4, 5))
     if entries is not None:
-        took, wants_all, data = _checked(entries, 2, 3)
-        message.entries = Entries(took, wants_all, data or b"")
+        took, flags, data = _checked(entries, 2, 3)
+        message.entries = Entries(took, flags, data or b"")
 
 
 def _check_vectors(message: Message, plan: Plan) -> None:

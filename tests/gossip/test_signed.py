@@ -85,9 +85,51 @@ def test_a_dead_node_stays_out_when_its_neighbour_restarts():
     story.start("n02", story.plan, DOWN)
     voters = set()
     story.on_change = lambda member: voters.add(member.proof.count and member.proof.roster.voters)
-    assert story.run(0.2, until=all_count(story, story.hosts, "n02", DOWN))
+    assert story.run(0.5, until=all_count(story, story.hosts, "n02", DOWN))
     story.run(10)
     assert voters - {None} == {4}
+
+
+def line(count):
+    return {name: others if name != "n00" else [] for name, others in ring(count).items()}
+
+
+@pytest.mark.parametrize("off", [["n06"], ["n06", "n07"], ["n07", "n06"]])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_host_that_returns_brings_back_no_majority_that_has_moved_on(off, seed):
+    story = signed(line(9), seed=seed)
+    for name in off:
+        story.kill(name)
+    story.run(5)
+    story.cut(["n05"], ["n06"])
+    proven = story.member("n08").archive.newest
+    for name in off:
+        story.start(name, story.plan, UP)
+        story.run(0.05 * seed)
+    behind = [story.member(name) for name in ("n06", "n07", "n08")]
+    assert not story.run(10, until=lambda: any(member.has_majority for member in behind))
+    assert behind[0].archive.newest is None and behind[2].archive.newest is proven
+    assert {story.report(member.name)["state"] for member in behind} == {"no_majority"}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_restart_cuts_nobody_off_for_even_a_moment(seed):
+    story = signed(line(5), seed=seed)
+    story.weather = Weather(latency=0.02)
+    rosters = set()
+    story.on_change = lambda member: rosters.add(member.proof.roster)
+    story.start("n02", story.plan, DOWN)
+    story.settle(within=1)
+    assert {roster.present for roster in rosters if roster} == {5}
+
+
+def test_a_restart_does_not_wait_again_for_those_long_dead():
+    story = signed(line(5), Timing())
+    story.kill("n04")
+    story.settle()
+    for name in ("n03", "n01"):
+        story.start(name, story.plan, DOWN)
+        story.settle(within=3)
 
 
 @pytest.mark.parametrize("clock", [0, 5, 2**50])

@@ -32,7 +32,7 @@ BUGS = {
     "an older entry replaces a newer": (Table, "admit", "signed <=", "signed =="),
     "a node does not sign above its own old entry": (
         *(Author, "meet_own"),
-        *("signed < held or entry.version < self._version", "True"),
+        *("entry is None or entry.version < self._version", "True"),
     ),
     "a dropped link is not told": (Author, "_links_down", "down |= bit\n", "pass\n"),
     "an acknowledgement covers a newer entry": (

@@ -14,12 +14,12 @@ import numpy as np
 from node.gossip.counting.proof import Context, Misconduct, Proof
 from node.gossip.counting.signed.author import RENEW_AFTER, Author
 from node.gossip.counting.signed.entry import Forged, position_of, positions, says_the_same
-from node.gossip.counting.signed.feed import Feed
+from node.gossip.counting.signed.feed import COUNTED, CURRENT, WANTS_ALL, Feed
 from node.gossip.counting.signed.spreader import Spreader
 from node.gossip.counting.signed.table import Table, reach
 from node.gossip.counting.signed.tally import Tally
 from node.gossip.events import Event
-from node.gossip.links.link import Cause, Link
+from node.gossip.links.link import Cause, Link, State
 from node.gossip.plan import Vote
 from node.gossip.results.archive import Count
 from node.gossip.results.result import Result
@@ -41,17 +41,21 @@ class Signed(Proof):
         lifetime = 2 * RENEW_AFTER + max(RENEW_AFTER, dead_after)
         self.table: Table = Table(self._plan, context.keyring, lifetime)
         self._waits_until: float = now + dead_after if dead_after else math.inf
+        released = False
         if isinstance(before, Signed) and before._plan.counts_like(self._plan):
             self.table.inherit(before.table)
             self._waits_until = before._waits_until
-        self._author = Author(context, context.keyring, self.table)
+            released = (
+                before._author.released and self._plan.position[context.name] in self.table.dropped
+            )
         self._spreader = Spreader(context)
+        self._author: Author = Author(context, context.keyring, self.table, self._spreader.feeds)
+        self._author.released = released
         self._tally = Tally(self._plan, self.table)
-        self._has_heard = False
         self._replaced = 0  # a bitmap of the entries that the tally has yet to look at
         self._uncounted = True  # the tally has changed since the latest count
         self._awaited = 0  # a bitmap of those without whom there is no count
-        self._shape = self._reached = self._lacking = -1
+        self._shape = self._reached = -1
         self.roster = self.count = None
         self.progress_at = now
         self.urgent = dict.fromkeys(context.links)
@@ -73,18 +77,20 @@ class Signed(Proof):
         self._advance(now)
 
     def link_changed(self, link: Link, now: float) -> None:
-        if not link.dropped:
-            self._spreader.feeds[link.name].call_by(now)
+        feed = self._feed(link)
+        if link.state in (State.DROPPED, State.OVERDUE):
+            feed.heard = feed.is_current = False
+        else:
+            feed.call_by(now)
         self._advance(now)
 
     def hear(self, link: Link, message: Message, now: float) -> None:
         if message.entries is None or message.members != self._plan.members_digest:
             return
-        feed, (took, wants_all, data) = self._feed(link), message.entries
+        feed, (took, flags, data) = self._feed(link), message.entries
         size = self._plan.entry_bytes
         if not feed.tolerates(len(data) // size, now):
             raise Misconduct("it sent more than an honest node can")
-        feed.wants_all = bool(wants_all)
         feed.acknowledged(took, self.table.entries)
         try:
             for start in range(0, len(data), size):
@@ -93,24 +99,29 @@ class Signed(Proof):
             raise Misconduct(f"it sent {forged}") from None
         if data:
             feed.took = message.sequence
-        if not self._has_heard:
-            self._has_heard = True
-            for each in self._spreader.feeds.values():
-                each.call_by(now)
-        elif not feed.owed and not self._spreader.wants_all(now):
+        if not feed.owed and not self._spreader.wants_all(now):
             feed.due = math.inf
             self.urgent.pop(link.name, None)
+        if flags & CURRENT and not feed.is_current:
+            feed.is_current = True
+            feed.call_by(now)  # it may be waiting to hear that it counts
+        feed.heard, feed.wants_all = True, bool(flags & WANTS_ALL)
+        if flags & COUNTED and self._context.timing.dead_after:
+            self._waits_until = -math.inf
         self._advance(now)
 
     def tell(self, link: Link, message: Message, request: Message | None, now: float) -> None:
-        feed = self._feed(link)
+        feed, own, count = self._feed(link), 1 << self._author.position, self.count
         self.urgent.pop(link.name, None)
-        # Its own entry waits until a neighbour has had the chance to show the one before.
-        wanted = -1 if self._has_heard else ~(1 << self._author.position)
-        if link.cause is Cause.OTHER_MEMBERS:
-            wanted = 0
-        data = feed.send(self.table.entries, wanted, message.sequence, self._archive.results, now)
-        message.entries = Entries(feed.took, self._spreader.wants_all(now), data)
+        wanted = 0 if link.cause is Cause.OTHER_MEMBERS else -1 if self._author.released else ~own
+        number = self._archive.results
+        data, left = feed.send(self.table.entries, wanted, message.sequence, number, now)
+        flags = WANTS_ALL * self._spreader.wants_all(now)
+        if self._author.released and not left & own:
+            flags |= CURRENT
+        if count and not left and count.roster.is_majority(self._plan):
+            flags |= COUNTED * (not count.roster.missing >> feed.position & 1)
+        message.entries = Entries(feed.took, flags, data)
         self._set_alarm(now)
 
     def has_reached(self, link: Link, count: Count) -> bool:
@@ -155,10 +166,13 @@ class Signed(Proof):
 
     def _advance(self, now: float) -> None:
         self._spreader.watch_links(now)
-        own = self._author.position
+        own, was_released = self._author.position, self._author.released
         before = None if self._author.is_outbid else self.table.entries[own]
         if self._author.sign_if_due(self._vote, now):
             self._spread(own, before, None, now)
+        if self._author.released and not was_released:
+            for feed in self._spreader.feeds.values():
+                feed.call_by(now)
         self.table.expire(now)
         self._count(now)
         self._set_alarm(now)
@@ -167,23 +181,26 @@ class Signed(Proof):
         self.urgent.update(dict.fromkeys(self._spreader.take_due(now)))
         self.tick_at = min(
             self._spreader.next_due,
-            self._author.sign_at,
+            self._author.wake_at,
             self.table.next_expiry,
             self._waits_until if now < self._waits_until else math.inf,
         )
 
     def _count(self, now: float) -> None:
         plan, table, tally = self._plan, self.table, self._tally
-        if self._shape != table.shape:
+        everyone, waits = (1 << len(plan.members)) - 1, now < self._waits_until
+        if waits and table.held != everyone:
+            self._shape, self._reached = -1, table.held  # for the estimate
+        elif self._shape != table.shape:
             self._shape = table.shape
-            self._reached, self._lacking = reach(plan, table.dropped, self._author.position)
+            self._reached = reach(plan, table.dropped, self._author.position)
         if tally.update(self._reached, self._replaced):
             self._uncounted = True
             self.revision += self.count is None
         self._replaced = 0
-        missing = (1 << len(plan.members)) - 1 ^ self._reached
+        missing = everyone ^ self._reached
         drops_none = not self._context.timing.dead_after
-        self._awaited = (missing if drops_none else self._lacking) if now < self._waits_until else 0
+        self._awaited = missing if waits or not self._author.released else 0
         if self._awaited:
             self._withdraw(now)
         elif self._uncounted or not self.count or self.count.stage != self._author.stage:
@@ -199,7 +216,7 @@ class Signed(Proof):
         failing = sum(1 << plan.position[n] for n in links if links[n].down)
         if not failing & ~self.table.dropped[self._author.position]:
             return False
-        in_touch, _ = reach(plan, self.table.dropped, self._author.position, avoid=failing)
+        in_touch = reach(plan, self.table.dropped, self._author.position, avoid=failing)
         return 2 * in_touch.bit_count() <= len(plan.members)
 
     def _withdraw(self, now: float) -> None:

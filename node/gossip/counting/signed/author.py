@@ -2,14 +2,21 @@
 
 It needs no disk. A process that meets an entry of its own that is greater than the one that it
 holds, from an earlier life or replayed by a liar, signs above it.
+
+The entry lists a link as dropped until the neighbour's current entry has come over it. Otherwise a
+host that returns would join up old entries, and bring back a majority that has long moved on. So
+that a mere restart cuts nobody off, a process keeps its first entry back until it has heard from
+its neighbours, and the entry of its earlier life stands meanwhile.
 """
 
 import math
+from collections.abc import Mapping
 
 from node.gossip.counting.keyring import Keyring
 from node.gossip.counting.proof import Context
 from node.gossip.counting.signed.allowance import Allowance
 from node.gossip.counting.signed.entry import LAST_VERSION, Entry
+from node.gossip.counting.signed.feed import Feed
 from node.gossip.counting.signed.spreader import PUSHES_A_SECOND, PUSHES_AT_ONCE
 from node.gossip.counting.signed.table import Table
 from node.gossip.events import Event
@@ -22,30 +29,30 @@ _MOST_RIVALS = 5
 
 
 class Author:
-    def __init__(self, context: Context, keyring: Keyring, table: Table) -> None:
+    def __init__(
+        self, context: Context, keyring: Keyring, table: Table, feeds: Mapping[str, Feed]
+    ) -> None:
         self.position = context.plan.position[context.name]
         self.stage = 0  # of the vote that is signed
+        self.released = False  # whether neighbours may be sent its entry
         self._context = context
         self._table = table
+        self._feeds = feeds
         kept = table.entries.get(self.position)
         self._version = max(keyring.floor, table.form.read(kept).version if kept else 0)
-        self._dropped = self._was_dropped = table.dropped.get(self.position, 0)
+        self._dropped = table.dropped.get(self.position, context.plan.adjacent[self.position])
         self._rivals = 0
         self._renew_at = -math.inf
+        self._release_at = math.inf
         self._signing = Allowance(PUSHES_A_SECOND / 2, PUSHES_AT_ONCE / 2)
-        self.sign_at = -math.inf
+        self.wake_at = -math.inf
 
     def meet_own(self, signed: bytes) -> None:
         """Take note of an entry under this node's id. Raises `Forged`."""
-        held = self._table.entries[self.position]
-        has_strangers = not all(link.boot for link in self._context.links.values())
-        if signed == held or (signed < held and not has_strangers):
+        if signed <= self._table.entries[self.position]:
             return
-        if (entry := self._table.check(signed)) is None:
-            return
-        # Or a neighbour that died before this node restarted would count again.
-        self._was_dropped |= entry.dropped
-        if signed < held or entry.version < self._version:
+        entry = self._table.check(signed)
+        if entry is None or entry.version < self._version:
             return
         if entry.version == LAST_VERSION:
             self._warn("an entry with the last possible version; replace this node's key")
@@ -60,25 +67,38 @@ class Author:
         return self._renew_at == -math.inf
 
     def sign_if_due(self, vote: Vote, now: float) -> bool:
-        stage, dropped = self._context.archive.stage, self._links_down()
-        is_due = (stage, dropped) != (self.stage, self._dropped) or now >= self._renew_at
-        if not is_due or not self._signing.spend(1, now):
-            self.sign_at = self._signing.ready_at() if is_due else self._renew_at
-            return False
-        self.stage, self._dropped = stage, dropped
-        self._version = min(self._version + 1, LAST_VERSION)
-        self._table.sign(Entry(self.position, self._version, vote, dropped), now)
-        self.sign_at = self._renew_at = now + RENEW_AFTER * self._context.rng.uniform(0.8, 1.0)
-        return True
+        releasing = not self.released and self._may_release(now)
+        dropped = self._links_down() if self.released or releasing else self._dropped
+        stage = self._context.archive.stage
+        is_due = releasing or (stage, dropped) != (self.stage, self._dropped)
+        is_due |= now >= self._renew_at
+        if signs := is_due and self._signing.spend(1, now):
+            self.stage, self._dropped = stage, dropped
+            self.released |= releasing
+            self._version = min(self._version + 1, LAST_VERSION)
+            self._table.sign(Entry(self.position, self._version, vote, dropped), now)
+            self._renew_at = now + RENEW_AFTER * self._context.rng.uniform(0.8, 1.0)
+        if is_due and not signs:
+            self.wake_at = self._signing.ready_at()
+        else:
+            self.wake_at = min(self._renew_at, math.inf if self.released else self._release_at)
+        return signs
+
+    def _may_release(self, now: float) -> bool:
+        links, feeds = self._context.links, self._feeds
+        if any(feed.heard for feed in feeds.values()):
+            self._release_at = min(self._release_at, now + self._context.timing.timeout / 2)
+        return now >= self._release_at or all(feeds[n].heard or links[n].cause for n in links)
 
     def _links_down(self) -> int:
         down = 0
         for name, link in self._context.links.items():
-            bit = 1 << self._context.plan.position[name]
-            if link.state in (State.DROPPED, State.OVERDUE):
+            feed = self._feeds[name]
+            bit = 1 << feed.position
+            if not link.boot or link.state in (State.DROPPED, State.OVERDUE):
                 down |= bit
-            elif not link.boot:
-                down |= bit & self._was_dropped
+            elif not feed.heard or (self._table.held & bit and not feed.is_current):
+                down |= bit & self._dropped
         return down
 
     def _warn(self, what: str) -> None:

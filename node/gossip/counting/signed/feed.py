@@ -26,6 +26,10 @@ _ENTRIES_A_SECOND = 200
 _TOLERATED_A_SECOND = 800
 _MESSAGE_COST = 3
 
+# A message's flags. Its sender wants all news pushed at once; has now sent its own current entry;
+# has now sent all the entries of a majority's count that includes the receiver.
+WANTS_ALL, CURRENT, COUNTED = 1, 2, 4
+
 
 class _Batch(NamedTuple):
     sequence: int
@@ -41,7 +45,9 @@ class Feed:
         self.due = math.inf  # when to call for the sake of what is owed
         self.took = 0  # the last message from the neighbour that had entries
         self.complete = 0  # the latest count whose entries it is known to hold
-        self.wants_all = False  # it has asked for news at once
+        self.wants_all = False
+        # Both are about its present process, since the link was last down.
+        self.heard = self.is_current = False
         self._plan = plan
         self._turn = position
         self._unanswered: deque[_Batch] = deque(maxlen=4)
@@ -54,6 +60,7 @@ class Feed:
         """A process that may hold nothing. Its own last entry goes first."""
         self.boot, self.owed, self._turn = boot, held, self.position
         self.took = self.complete = 0
+        self.heard = self.is_current = False
         self._unanswered.clear()
 
     def call_by(self, when: float) -> None:
@@ -64,11 +71,11 @@ class Feed:
 
     def send(
         self, table: Mapping[int, bytes], wanted: int, sequence: int, count: int, now: float
-    ) -> bytes:
-        """As many of the owed entries in `wanted` as may go now."""
+    ) -> tuple[bytes, int]:
+        """As many of the owed entries in `wanted` as may go now, and a bitmap of the rest."""
         self.due, self._called_at = math.inf, now
         if not (owed := self.owed & wanted):
-            return b""
+            return b"", self.owed
         most = self._plan.batch_entries
         earlier = owed & (1 << self._turn) - 1
         turns = chain(positions(owed ^ earlier), positions(earlier))
@@ -80,7 +87,7 @@ class Feed:
         if batch:
             self._turn = next(reversed(batch)) + 1
             self._unanswered.append(_Batch(sequence, batch, 0 if left else count))
-        return b"".join(batch.values())
+        return b"".join(batch.values()), self.owed ^ sum(1 << position for position in batch)
 
     def acknowledged(self, sequence: int, table: Mapping[int, bytes]) -> None:
         for batch in self._unanswered:

@@ -17,21 +17,16 @@ from node.gossip.counting.signed.entry import Entry, Form, position_of, position
 from node.gossip.plan import Plan
 
 
-def reach(plan: Plan, dropped: Mapping[int, int], start: int, avoid: int = 0) -> tuple[int, int]:
-    """Bitmaps of those reached, and of their neighbours that have no entry in `dropped`.
-
-    The links from `start` to those in `avoid` are not used.
-    """
-    reached, lacking, queue = 1 << start, 0, [start]
+def reach(plan: Plan, dropped: Mapping[int, int], start: int, avoid: int = 0) -> int:
+    """A bitmap of those reached, without using the links from `start` to those in `avoid`."""
+    reached, queue = 1 << start, [start]
     for near in queue:
         for far in positions(plan.adjacent[near] & ~(dropped[near] | reached | avoid)):
-            if far not in dropped:
-                lacking |= 1 << far
-            elif not dropped[far] >> near & 1:
+            if not dropped.get(far, -1) >> near & 1:
                 reached |= 1 << far
                 queue.append(far)
         avoid = 0
-    return reached, lacking
+    return reached
 
 
 class Table:
