@@ -5,7 +5,7 @@ In the calm the measurements are steady, so the fleet must come to rest, and on 
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from decimal import Decimal
 from functools import cache
 from random import Random
@@ -96,6 +96,13 @@ class ActingSchedule:
         network.run(2.5 * _BEAT * rng.random())
         self._calm()
         self._must_rest()
+
+    def totals(self) -> Counter[str]:
+        totals = self.counts.copy()
+        totals["acting schedules"] = 1
+        totals["acting: actions checked"] = self.referee.actions
+        totals["acting: backings checked"] = self.referee.backings
+        return totals
 
     def restart(self, name: str) -> None:
         self.crash(name)
@@ -213,20 +220,3 @@ class ActingSchedule:
     def _say(self, text: str) -> None:
         if self._narrate:
             self._narrate(f"{self.network.now:7.3f}  {text}")
-
-
-def play_acting(seeds: Iterable[int]) -> tuple[Counter[str], list[str]]:
-    """What happened in these schedules, and a line for each one that failed."""
-    counts: Counter[str] = Counter()
-    failures = []
-    for seed in seeds:
-        schedule = ActingSchedule(seed)
-        try:
-            schedule.play()
-        except Exception as error:  # a crash needs its seed as much as a violation does
-            failures.append(f"{error!r}; replay with: rankmesh-lab faults --seed {seed}")
-        counts += schedule.counts
-        counts["acting schedules"] += 1
-        counts["acting: actions checked"] += schedule.referee.actions
-        counts["acting: backings checked"] += schedule.referee.backings
-    return counts, failures

@@ -96,11 +96,12 @@ def _settle(arguments: argparse.Namespace) -> int:
 
 
 def _play(seeds: range) -> tuple[Counter[str], list[str]]:
-    from lab.sim.acting_schedule import play_acting
+    from lab.sim.acting_schedule import ActingSchedule
     from lab.sim.schedule import play_all
 
     counts, failures = play_all(seeds)
-    acting_counts, acting_failures = play_acting(seed for seed in seeds if not seed % _ACTING)
+    acting = [seed for seed in seeds if not seed % _ACTING]
+    acting_counts, acting_failures = play_all(acting, ActingSchedule)
     return counts + acting_counts, failures + acting_failures
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
 from random import Random
+from typing import Protocol
 
 import networkx as nx
 
@@ -75,6 +76,15 @@ class Schedule:
             self.counts["checks of the promises against liars"] += 1
             self._lying.must_be_outlasted(side)
         self._lying.end()
+
+    def totals(self) -> Counter[str]:
+        totals = self.counts.copy()
+        totals["schedules"] = 1
+        totals["exchanges"] = self.network.exchanges
+        totals["audits checked"] = self.referee.results
+        totals["settled verdicts checked"] = self.referee.verdicts
+        totals["waits checked"] = self.referee.waits
+        return totals
 
     def _calm(self) -> None:
         """Faults stop, but for voting and crash loops. Some damage may stay for good."""
@@ -215,20 +225,23 @@ class Schedule:
             self._narrate(f"{self.network.now:7.3f}  {text}")
 
 
-def play_all(seeds: Iterable[int]) -> tuple[Counter[str], list[str]]:
+class Playable(Protocol):
+    def play(self) -> None: ...
+
+    def totals(self) -> Counter[str]: ...
+
+
+def play_all(
+    seeds: Iterable[int], kind: Callable[[int], Playable] = Schedule
+) -> tuple[Counter[str], list[str]]:
     """What happened in these schedules, and a line for each one that failed."""
     counts: Counter[str] = Counter()
     failures = []
     for seed in seeds:
-        schedule = Schedule(seed)
+        schedule = kind(seed)
         try:
             schedule.play()
         except Exception as error:  # a crash needs its seed as much as a violation does
             failures.append(f"{error!r}; replay with: rankmesh-lab faults --seed {seed}")
-        counts += schedule.counts
-        counts["schedules"] += 1
-        counts["exchanges"] += schedule.network.exchanges
-        counts["audits checked"] += schedule.referee.results
-        counts["settled verdicts checked"] += schedule.referee.verdicts
-        counts["waits checked"] += schedule.referee.waits
+        counts += schedule.totals()
     return counts, failures

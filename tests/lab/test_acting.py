@@ -6,7 +6,8 @@ import pytest
 
 from lab.__main__ import main
 from lab.sim import acting_schedule
-from lab.sim.acting_schedule import ActingSchedule, play_acting
+from lab.sim.acting_schedule import ActingSchedule
+from lab.sim.schedule import play_all
 from node.deciding.decider import Decider
 from node.deciding.scale import Scale
 from node.gossip.results import archive
@@ -61,7 +62,7 @@ BUGS = {
 
 @pytest.mark.system
 def test_schedules_keep_the_decisions_promise():
-    counts, failures = play_acting(range(60))
+    counts, failures = play_all(range(60), ActingSchedule)
     assert failures == []
     assert counts["acting: actions checked"] > 200 and counts["acting: backings checked"] > 200
     assert counts["acting fleets at rest"] > 50
@@ -85,7 +86,8 @@ def test_schedules_catch_a_planted_bug_and_name_its_seed(bug, monkeypatch):
         plant(patch, *change)
         patch.setattr(acting_schedule, "_BEATS_TO_REST", 6)
         patch.setattr(acting_schedule, "_BEATS_TO_MEET", 20)
-        failures = (line for seed in range(0, 2000, 5) for line in play_acting([seed])[1])
+        seeds = range(0, 2000, 5)
+        failures = (line for seed in seeds for line in play_all([seed], ActingSchedule)[1])
         failure = next(line for line in failures if complaint in line)
         replay = re.search(r"rankmesh-lab (.*)", failure)[1].split()
         assert main(replay) == 1
