@@ -59,7 +59,7 @@ def keys_in_use(directory: Path, topology: Topology) -> str:
     if not topology.keys:
         return "cluster"
     shared = any((directory / "hosts" / name / "cluster.key").exists() for name in topology.urls)
-    return "both" if shared or needs_cluster_key(topology) else "node"
+    return "both" if shared else "node"
 
 
 def choose_keys(asked: str | None, algorithm: str | None, otherwise: str = "cluster") -> str:

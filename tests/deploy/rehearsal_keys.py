@@ -54,3 +54,20 @@ def test_hosts_of_an_earlier_release_move_to_node_keys_and_replace_one(engine, t
         assert list(map(operator.pid, HOSTS)) == pids
         assert not operator.type(f"grep -rl {key_of('dock')} fleet hosts.txt || true").strip()
         assert "new.key" not in lan.shell("dock", "ls /etc")
+
+
+@pytest.mark.timeout(1800)
+def test_a_new_host_makes_its_key_before_it_has_a_folder(engine, tmp_path):
+    with booted(engine, tmp_path, ["dock"]) as lan:
+        operator = Operator(lan)
+        operator.follow("1. Install the tool")
+        with pytest.raises(AssertionError, match="supply its wheel"):
+            operator.type("rankmesh/deploy/push.sh --keygen dock.lan")
+        operator.type("""
+            echo dock.lan $(rankmesh/deploy/push.sh --keygen dock.lan dist/*.whl) > hosts.txt
+            rankmesh init fleet --hosts hosts.txt --items a,b --algorithm signed
+            rankmesh/deploy/push.sh fleet/hosts/dock dock.lan
+            rankmesh vote http://dock.lan:7420 "b > a" --wait --token-file fleet/keys/token
+        """)
+        assert not operator.type("grep -rl rankmesh-private fleet hosts.txt || true").strip()
+        assert not lan.shell("dock", "find /tmp -maxdepth 1 -name 'tmp.*'").strip()

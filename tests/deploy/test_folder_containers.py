@@ -46,6 +46,7 @@ def folder(wheels, tmp_path_factory):
     assert Path(run(sys.executable, "-c", where, **installed).strip()).is_relative_to(scratch)
     init = [scratch / "site" / "bin" / "rankmesh", "init", "first", "--ballots", "votes.csv"]
     (scratch / "act.sh").write_text('#!/bin/sh\necho "$RANKMESH_WINNER $1" > acted\n')
+    init += ["--keys", "node"]
     run(*init, "--tls", "--on-change", "./act.sh '$HOME'", umask=0o077, **installed)
     shutil.rmtree(scratch / "site")
     moved = (scratch / "first").rename(scratch / "my cluster")
@@ -88,11 +89,13 @@ def test_a_node_sees_only_its_own_ballot_and_key(stack, folder):
     container = stack.container("south")
     files = container.exec_run(["ls", "-A", "/etc/rankmesh"]).output.decode().split()
     assert sorted(files) == [
-        *("ballot.txt", "ca.pem", "cluster.key", "node.key", "node.pem", "scripts", "token"),
-        "topology.toml",
+        *("ballot.txt", "ca.pem", "cluster.key", "identity.key", "node.key", "node.pem"),
+        *("scripts", "token", "topology.toml"),
     ]
     key = container.exec_run(["cat", "/etc/rankmesh/node.key"]).output
     assert key == (folder / "tls" / "south.key").read_bytes()
+    key = container.exec_run(["cat", "/etc/rankmesh/identity.key"]).output
+    assert key == (folder / "keys" / "nodes" / "south.key").read_bytes()
 
 
 def test_an_edited_topology_takes_effect_without_a_restart(stack, folder):

@@ -145,6 +145,15 @@ def test_signed_takes_the_cluster_key_away_for_good(init):
     assert key_settings("dock") == ["identity.key"]
 
 
+def test_a_key_that_is_deleted_from_the_topology_does_not_bring_the_cluster_key_back(init):
+    init("--keys=node")
+    before = contents("site")
+    path = Path("site/topology.toml")
+    path.write_text(re.sub("(?m)^key = .*", "", path.read_text(), count=1))
+    init("--update")
+    assert contents("site") == before
+
+
 def test_a_host_that_made_its_key_keeps_it_through_updates(init):
     init(hosts=HOSTS.replace("gate.lan", f"gate.lan {ONE}"))
     init("--update")
