@@ -4,6 +4,7 @@ A heading in no list here says nothing, and its column is judged by what it hold
 """
 
 import re
+from functools import lru_cache
 
 from node.ranking.names import fold
 
@@ -88,6 +89,7 @@ _PLACE_INSIDE = (
 )
 
 
+@lru_cache(maxsize=4096)
 def words(heading: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", fold(heading)))
 

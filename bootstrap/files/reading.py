@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 
 TABLE_LAYOUTS = ("ranks", "choices", "ballots", "long", "transposed")
-LAYOUTS = (*TABLE_LAYOUTS, "text", "preflib", "blt", "abif", "condorcet")
+LAYOUTS = (*TABLE_LAYOUTS, "json", "text", "preflib", "blt", "abif", "condorcet")
 
 
 @dataclass(frozen=True)

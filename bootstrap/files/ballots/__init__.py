@@ -130,6 +130,8 @@ def load_profile(
 def _votes(source: Source) -> Votes:
     if source.text.count("\n") > MAX_LINES:
         raise source.too_large(MAX_LINES, "lines")
+    if not source.text or source.text.isspace():
+        raise source.error(None, "holds no ballots")
     layout = source.reading.layout
     if layout in (None, *TABLE_LAYOUTS) and (table := markdown.as_table(source)):
         return tables.read(table)

@@ -59,7 +59,7 @@ def read(source: Source) -> Votes:
         if _WITHDRAWN.fullmatch(line):
             votes.withdrawn.update(named(number, key) for key in re.findall("[0-9]+", line))
         elif ballot := _BALLOT.fullmatch(line):
-            # "-" is a skipped place, and so is a 0 in Stack Exchange's files.
+            # "-" is a skipped place.
             places = [place for place in ballot[2].split() if place not in ("-", "0")]
             tiers = [[named(number, key) for key in place.split("=")] for place in places]
             votes.add(number, tiers, count=int(ballot[1]))
@@ -88,10 +88,17 @@ def _joined(source: Source, lines: list[tuple[int, str]]) -> Iterator[tuple[int,
     """Lines of which only the last ends in 0: one ballot, or several that lack theirs."""
     number, text = lines[0][0], " ".join(line for _, line in lines)
     keys = [key for key in re.findall("[0-9]+", text.rpartition(")")[2])[1:] if key != "0"]
-    if len(lines) == 1 or (len(set(keys)) == len(keys) and "(" not in text[1:]):
+    once_each = len(set(keys)) == len(keys) and "(" not in text[1:]
+    if len(lines) > 1 and not once_each:
+        yield from lines
+    elif len(lines) > 1 or not re.search(r"\s0\s+[1-9(]", text):
+        yield number, text
+    elif once_each and text.split()[0] == "1":
+        # Stack Exchange writes single ballots, with a 0 for a skipped place.
+        source.note(1, "read a 0 inside a ballot as a skipped place")
         yield number, text
     else:
-        yield from lines
+        yield from ((number, ballot) for ballot in re.split(r"(?<=\s0)\s+", text))
 
 
 def _bare(line: str) -> str:

@@ -11,7 +11,7 @@ from bootstrap.files.ballots.source import Source
 _UNDER_HEADER = re.compile(r"(?=.*(?:---|:-|-:|^\|))\|? *:?-+:? *(?:[|+] *:?-+:? *)*\|?")
 _RULE = re.compile(r"(?m)^(?=.*(?:---|===|───))[-=─┼ \t|+,;:\"]+$")
 _BAR = re.compile(r"(?<!\\)\|")
-_STYLED = re.compile(r"(\*\*|__|`|\*)(.+)\1|\[(.+)]\(\S+\)")
+_STYLED = re.compile(r"(\*{1,3}|__|`)([^*].*)\1|\[([^\]]+)]\(\S+\)")
 
 
 def without_rules(source: Source) -> Source:
@@ -61,6 +61,8 @@ def _is_under_header(header: str, line: str) -> bool:
 
 def _plain(cell: str) -> str:
     cell = " ".join(cell.replace("\\|", "|").split())
-    while styled := _STYLED.fullmatch(cell):
-        cell = styled[2] or styled[3]
+    # A link may be bold too.
+    for _ in range(2):
+        if styled := _STYLED.fullmatch(cell):
+            cell = styled[2] or styled[3]
     return cell

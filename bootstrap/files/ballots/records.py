@@ -6,6 +6,7 @@ A list is a ranking, and becomes ballot text. An object, such as `measurements`,
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -34,6 +35,8 @@ def owns(source: Source) -> bool:
 
 
 def read(source: Source) -> Votes:
+    if source.reading.layout == "json":
+        source = replace(source, reading=replace(source.reading, layout=None))
     heads: list[Heading] = []
     try:
         table = build(
@@ -136,10 +139,11 @@ def _rows(source: Source, heads: list[Heading]) -> Iterator[Record]:
         fields = ballot if isinstance(ballot, dict) else {"ranking": ballot}
         # GET /ballot gives the ranking twice.
         fields = {key: fields[key] for key in fields if key != "text" or "ranking" not in fields}
-        row = {Heading("voter"): voter} if voter else {}
-        for key, value in fields.items():
+        row = {Heading("voter"): _cell(voter)} if voter else {}
+        for key, value in zip(map(_cell, fields), fields.values(), strict=True):
             if isinstance(value, dict):
-                row |= {Heading(f"{key} [{name}]", key, name): _cell(value[name]) for name in value}
+                for name, number in zip(map(_cell, value), value.values(), strict=True):
+                    row[Heading(f"{key} [{name}]", key, name)] = _cell(number)
             elif key == "ranking" and isinstance(value, list) and _text(value) is None:
                 raise source.error(
                     line, "a ranking must be a list of names, or of lists of tied names"

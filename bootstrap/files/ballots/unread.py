@@ -16,7 +16,7 @@ _FORMATS = {
     "a TREC run": r"(\S+\s+Q0\s+\S+\s+[0-9]+\s+[-+.0-9eE]+\s+\S+\n)+\Z",
     "a file of TREC judgements": r"(\S+ +0 +[^\W\d]\S* +-?[0-9]\n)+\Z",
     "a Debian tally sheet": r"(.*\n){0,100}?(V: +[-0-9A-Z]{2,}\s+\S.*\n){2}",
-    "BLT with commas for its spaces": r"[0-9]+,[0-9]+,*\n([-0-9=,]+\n)+(\"?[^\W\d].*\n)+\Z",
+    "BLT with commas for its spaces": r"[0-9]+,[0-9]+,*\n([-0-9=,]+\n)+(\"?[^\W\d].*\n){3,}\Z",
     "XML or HTML": r"<(\?xml|!(?i:doctype)|html|table)\b",
     "YAML": r"(\w+:.*\n)*\w+:\n- .*\n",
 }
@@ -25,9 +25,9 @@ _FORMATS = {
 def refuse_unread(source: Source) -> None:
     if source.suffix in _SUFFIXES:
         raise source.error(None, f"a {source.suffix} file is no ballot file; {WHAT_IS_READ}")
-    start = "".join(f"{line}\n" for line in source.start[:-1] or source.start)
-    if len(source.text) < 2**18:
-        start = "".join(f"{line}\n" for line in source.start)
+    # Of a long file, the last of these lines may be cut short.
+    lines = source.start[:-1] if len(source.start) > 1000 else source.start
+    start = "".join(f"{line}\n" for line in lines)
     found = next((name for name, form in _FORMATS.items() if re.match(form, start)), None)
     if not found and _is_aligned(source):
         found = "a table with spaces between its cells, where commas or tabs should be"

@@ -16,6 +16,7 @@ NAMES = '0 / "a" / "b" / "c" / "Title"'
         ("blt", '2 1 / 1 2 1 0 / 0 / "Al B" "Red" / Cy D / Ward 1', "Cy D > Al B Red"),
         ("blt", f"3 1 / 2 1 / 2 3 0 / 1 3 / 0 / {NAMES}", "a > b > c / a > b > c / c"),
         ("blt", f"3 1 / 1 0 3 0 0 / 1 2 0 1 0 / 1 0 0 0 0 / {NAMES}", "c / b > a"),
+        ("blt", f"3 1 / 2 1 0 1 3 2 0 / 1 2 0 0 / {NAMES[4:]}", "a / a / c > b / b"),
         ("blt", f"3 1 / 1 1 2 / 1 2 1 0 / {NAMES}", "a > b / b > a"),
         ("cvotes", "#/Candidates: a;b / a > b ^7 * 2 / b ^2", "a > b / a > b / b"),
         ("cvotes", "#/Candidates: a;b / #/Weight Allowed: true / b ^2 * 2", "b / b / b / b"),

@@ -20,7 +20,7 @@ def blocks(title):
 def test_the_ballot_examples_are_one_election(save):
     profiles = [read_ballots(save("ballots", text)) for text in blocks("Ballot files")]
     wanted = (("ch1", "ch6", "ch11"), (((0,), (1,), (2,)), ((2,), (0, 1)), ((2,),)), ())
-    assert [(each.items, each.ballots, each.notes) for each in profiles] == [wanted] * 4
+    assert [(each.items, each.ballots, each.notes) for each in profiles] == [wanted] * 5
 
 
 def test_the_commands_run_on_the_example_files(command, save):

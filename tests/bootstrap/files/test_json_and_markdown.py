@@ -26,8 +26,8 @@ X, Y = '["a", ["b", "c"]]', '["c", "a"]'
     ],
 )
 def test_rankings(rows, voters):
-    for name in ("f.json", "f.txt"):
-        profile = read(name, rows)
+    for name, layout in (("f.json", None), ("f.txt", None), ("f.csv", "json")):
+        profile = read(name, rows, layout=layout)
         assert (spelled(profile), profile.voters) == (TWO, voters)
 
 

@@ -154,9 +154,8 @@ def _names(table: Table, columns: Sequence[Column], whole: Set[str], cell: str) 
             raise table.cell_error(columns, {cell}, "which may be a tie or one name; give --items")
         if all(held) or (mark == "|" and any(held) and all(tied)):
             # A ballot that ranks both "C/C++" and "C" shows that they are two items.
-            rows = np.logical_or.reduce([column.each(cell.__eq__, bool) for column in columns])
-            if not any(column.each(tied.__contains__, bool)[rows].any() for column in columns):
-                line, place, _ = table.first_of(columns, {cell})
-                table.source.warn(line, f"{place}, which is read as a tie; --items can undo that")
+            rows = (row for row in zip(*(c.sample for c in columns), strict=True) if cell in row)
+            if not any(name in row for row in rows for name in tied):
+                table.warn(f'read "{mark}" between two items as a tie; --items can undo that')
                 return tied
     return [] if cells.is_blank(cell) else [cell]

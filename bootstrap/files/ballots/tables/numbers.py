@@ -24,7 +24,7 @@ _TWO_WAYS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}(?![0-9.,]).*")
 
 
 def sampled(columns: Sequence[Column]) -> Numbers:
-    return np.array([list(map(cells.number_in, column.sample)) for column in columns], float).T
+    return np.array([column.numbers for column in columns], float).T
 
 
 def is_strict(numbers: Numbers) -> NDArray[np.bool_]:

@@ -97,8 +97,13 @@ class Column:
         return self.share(lambda cell: cells.number_in(cell) is not None)
 
     @cached_property
+    def numbers(self) -> NDArray[np.float64]:
+        """Those of the sample, with NaN for any other cell."""
+        return np.array(list(map(cells.number_in, self.sample)), float)
+
+    @cached_property
     def largest(self) -> float:
-        return max((cells.number_in(cell) or 0 for cell in self.sample), default=0)
+        return float(np.nanmax(self.numbers, initial=0))
 
     @property
     def is_numeric(self) -> bool:

@@ -24,9 +24,10 @@ def upright(table: Table) -> Table:
     if not table.is_headed:
         raise table.error("a transposed table needs a header that names the voters")
     labels, *voters = table.columns
-    names = [c for c in voters if c.is_text and c.is_unique and c not in table.chosen]
-    numbering = labels.counts_up or headings.is_place_word(labels.heading)
-    if numbering and names and any(column.is_numeric for column in table.chosen or voters):
+    names = [c for c in voters if c.is_text and c not in table.chosen]
+    numbering = labels.counts_up or labels.is_value or labels in table.chosen
+    scored = any(column.is_numeric for column in table.chosen or voters)
+    if numbering and names and scored and not labels.is_text:
         labels = names[0]
     voters = [column for column in table.chosen or voters if column is not labels]
     # A leaderboard also has columns that sum up the voters, or describe the items.
