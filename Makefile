@@ -6,10 +6,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check \
 	--only-binary :all: --constraint constraints.txt
 ADVICE := { echo "If a library has no wheel for this system, see docs/internals/development.md." >&2; exit 1; }
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
-PARTS ?= deploy mirrors keys
+PARTS ?= deploy mirrors keys channels
 REHEARSE_deploy := -s tests/deploy/rehearsal.py
 REHEARSE_mirrors := -s tests/deploy/rehearsal_mirrors.py
 REHEARSE_keys := -s tests/deploy/rehearsal_keys.py
+REHEARSE_channels := --numprocesses 9 -rPf tests/deploy/rehearsal_channels.py
 # The arrays are small, so more threads would only spin.
 export OPENBLAS_NUM_THREADS ?= 1
 # The tests start hundreds of processes, which should not each compile the source.
