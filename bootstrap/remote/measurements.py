@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from pathlib import Path
 
+from rich.cells import cell_len
+
 from bootstrap.remote.client import AT_ONCE, Client, Json, NodeError, read_token
 from bootstrap.remote.statuses import Sighting
 from node.ranking.names import printable
@@ -51,8 +53,6 @@ class Readings:
         self, items: Sequence[str], winner: str | None, width: int | None
     ) -> Iterator[Table]:
         """A row for each item, and as many hosts side by side as fit the width."""
-        from rich.cells import cell_len
-
         names = [f"{item} *" if item == winner else item for item in items]
         columns = [_column(node, self.ballots[node], items) for node in self.measured]
 

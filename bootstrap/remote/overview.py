@@ -33,7 +33,8 @@ class Overview:
 
     @property
     def rows(self) -> int:
-        return max(len(self._items) if self.readings else len(self.survey.nodes), 1)
+        """The most that `screen` could use."""
+        return max(len(self._items if self.readings else self.survey.nodes), MOST_FAILED)
 
     def as_json(self) -> Json:
         shown = self.survey.as_json()
@@ -53,11 +54,10 @@ class Overview:
     def screen(self, width: int, most_rows: int | None = None) -> RenderableType:
         if self.readings:
             tables = self._measurement_tables(self.readings, width, most_rows)
+            *lines, summary = self._conclusion(most_rows)
         else:
             tables = self._node_table(most_rows or _MOST_NODES)
-        *lines, summary = self._conclusion(
-            most_rows if self.readings else min(most_rows or MOST_FAILED, MOST_FAILED)
-        )
+            *lines, summary = self._conclusion(min(most_rows or MOST_FAILED, MOST_FAILED))
         is_well = self.survey.healthy and not (self.survey.faulty or self._decisions.alarms())
         colour = "green" if is_well else "yellow"
         return Group(*tables, *map(Text, lines), Text(summary, style=f"bold {colour}"))

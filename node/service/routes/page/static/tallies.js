@@ -4,6 +4,8 @@ import { byId, html, onChange } from "./dom.js";
 import { clock, count, whole } from "./words.js";
 
 const MOST_ROWS = 5;
+// In seconds. Ballots come in one by one, as at a start, and those steps are no news.
+const BRIEF = 5;
 
 const gist = ({ winner, voters, winner_robust_to: safe }) => JSON.stringify([winner, voters, safe]);
 
@@ -23,8 +25,10 @@ const showRows = onChange((tallies, bootedAt) => {
 });
 
 export function showTallies(counts, bootedAt) {
+  const isStep = (tally, next) => next?.winner === tally.winner && next.time - tally.time < BRIEF;
   const changes = counts
     .filter(({ settled }) => settled)
+    .filter((tally, at, all) => !isStep(tally, all[at + 1]))
     .filter((tally, at, all) => at === 0 || gist(tally) !== gist(all[at - 1]));
   // One row would only repeat the figures above it.
   byId("tallies").hidden = changes.length < 2;
