@@ -122,11 +122,8 @@ def refuse_implausible(votes: Votes) -> None:
             f"list them with --items if they are. {WHAT_IS_READ}"
         )
         # Lines of prose or of a log are long, and the first cells of such a table were left out.
-        if (
-            any(len(name.split()) > 3 for name in names)
-            or len(votes.left_out) + len(names) > 20
-            or (votes.left_out and votes.sizes.max() == 1)
-        ):
+        prose = len(names) > 20 or any(len(name.split()) > 3 for name in names)
+        if prose or (votes.left_out and votes.sizes.max() == 1):
             raise source.error(votes.first_line(names[0]), cause)
         source.warn(votes.first_line(names[0]), cause)
 

@@ -55,6 +55,6 @@ def test_what_a_release_counted_rightly_is_counted_the_same(tmp_path):
         else:
             broken.append(file)
     print(f"{len(files)} files: {dict(tally)}, {len(broken)} broken")
-    assert not broken
+    assert not broken, "\n".join(file.text for file in broken[:20])
     assert tally["promised"] > 0.7 * len(files)
     assert tally["contested"] <= len(files) / 1000

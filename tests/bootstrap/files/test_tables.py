@@ -266,6 +266,7 @@ def test_a_doubtful_table_is_refused_with_the_way_out(rows, options, message):
         ("host,Price,Quality,Time / x,31,65,57 / y,14,26,37", '"Time" may be an item'),
         ("id,Coming?,Diet / 1,Yes,vegan / 2,No,fish / 3,No,vegan", "no name is both"),
         ("Best,Good / 36,44 / 44,36 / 36,44 / 36,44", "give --layout choices"),
+        ("Time,a,b / 3,1,2 / 3,2,1", '"Time" may be an item'),
         ("winner,loser / a,b / b,c / a,c", "the item liked least"),
         ("first,Next / a,b / d,c", '"Next" may hold choices'),
         ("host,primary,backup / x,a,d / y,b,d / z,c,e", '"primary" is left out, but may hold'),

@@ -97,6 +97,10 @@ def _with_auxiliary_items(
             raise table.error(_may_be_other(column, found))
         if headings.is_remark(column.heading) and len(found) < least <= largest:
             table.doubt(_may_be_other(column, found))
+    for column in named:
+        ahead = column not in behind and headings.is_remark(column.heading)
+        if ahead and not column.counts_up and is_ranking(sampled([*found, column])).all():
+            table.warn(_may_be_other(column, found))
     return found
 
 
@@ -111,22 +115,20 @@ def _without_facts(table: Table, columns: list[Column]) -> list[Column]:
     whole, without = sampled(columns), sampled(rest)
     pushes = is_ranking(whole).all() and not is_ranking(without).all()
     ties_fit = pushes or (leaves_room(whole).all() and not is_strict(without).all())
-    exported = any(c.is_fact for c in table.columns if c not in columns and not c.is_text)
     left_out = []
     for column in facts:
         among = rest[0].number < column.number < rest[-1].number
-        asks = column.asks
         if not column.answers:
             fits, apart = True, not among
-        elif ranked and (asks or (not ties_fit and _clashes(column, rest, columns))):
-            fits = column.largest <= 2 * len(columns) and not asks
+        elif ranked and (column.asks or (not ties_fit and _clashes(column, rest, columns))):
+            fits = column.largest <= 2 * len(columns) and not column.asks
             named = known or headings.is_flag(column.heading)
             apart = not fits or bool(named) or not (among or _ties_like_an_item(column, rest))
         else:
             continue
-        if apart or (exported and not among):
+        if apart:
             left_out.append(column)
-        if fits and not (known or exported):
+        if fits and not known:
             table.warn(_may_be_other(column, columns))
     return [column for column in columns if column not in left_out]
 
