@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from bootstrap.commands import check, init, keygen, status, tally, up, verify, vote
+from bootstrap.commands.abbreviations import Parser
 from bootstrap.terminal import note, run_command
 
 EXAMPLES = """\
@@ -16,7 +17,7 @@ examples:
 
 
 def make_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="rankmesh",
         description="Set up, run and inspect a cluster that agrees on one ranking.",
         epilog=EXAMPLES,

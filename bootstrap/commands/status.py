@@ -82,10 +82,6 @@ def register(subparsers: Subparsers) -> None:
         metavar="FILE",
         help="for --measurements (default: each host's token in DIR, or $RANKMESH_TOKEN_FILE)",
     )
-    # Scripts may have this abbreviation, which --token-file would make ambiguous.
-    parser.add_argument(
-        "--t", dest="timeout", type=seconds, default=argparse.SUPPRESS, help=argparse.SUPPRESS
-    )
     add_ca_file(parser)
 
 
