@@ -12,8 +12,11 @@ PARTS = {
     "exchanges": "exchanges to an exact tally on four graphs, against an all-seeing observer",
     "tree": "the tree's exchanges, first and after a change, against the fewest possible",
     "live": "delay from a vote to a proven result while all nodes keep voting, simulated",
+    "churn": "votes counted in time while hosts crash or lie, simulated, for each algorithm",
+    "signed": "signed ballots against the tree: a frozen node, exchanges, idle load, memory",
+    "flood": "one daemon with 1,000 signed ballots, while a neighbour floods it",
     "cost": "CPU and bytes per exchange, against a bare echo",
-    "cluster": "time for --ballots to settle over HTTP, and after a change: gossip and tree",
+    "cluster": "time for --ballots to settle over HTTP, and after a change; a signed receipt",
     "busy": "100 nodes keep voting over HTTP, and each result is checked against their ballots",
     "daemon": "one daemon's memory, idle load and /ranking throughput",
     "scale": "growth with nodes and items, simulated, against flooding",
@@ -53,7 +56,21 @@ def register(subparsers: "argparse._SubParsersAction[argparse.ArgumentParser]") 
 
 def run(arguments: argparse.Namespace) -> int:
     from bootstrap.files.ballots import Profile, read_ballots
-    from lab.bench import busy, cost, crowd, daemon, exchanges, live, reading, scale, switches, tree
+    from lab.bench import (
+        busy,
+        churn,
+        cost,
+        crowd,
+        daemon,
+        exchanges,
+        flood,
+        live,
+        reading,
+        scale,
+        signed,
+        switches,
+        tree,
+    )
     from lab.bench.figure import HEADERS, Figure, Setup, made_up
 
     def ballots(path: Path | None, voters: int, items: int) -> Profile:
@@ -72,6 +89,9 @@ def run(arguments: argparse.Namespace) -> int:
         "exchanges": exchanges.run,
         "tree": tree.run,
         "live": live.run,
+        "churn": churn.run,
+        "signed": signed.run,
+        "flood": flood.run,
         "cost": cost.run,
         "cluster": crowd.run,
         "busy": busy.run,

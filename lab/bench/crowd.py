@@ -1,8 +1,11 @@
 """Whole elections over real HTTP, run as `rankmesh up` runs them."""
 
 import asyncio
+import json
+import subprocess
 import time
-from collections.abc import Iterator
+import urllib.request
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from operator import attrgetter
@@ -11,12 +14,14 @@ from statistics import median
 import aiohttp
 import psutil
 
+from _rankmesh_start import python_m
 from bootstrap.files.ballots import Profile
 from bootstrap.launch.cluster import LocalCluster, from_ballots
 from bootstrap.remote.client import Client
 from bootstrap.terminal import CommandError
 from lab.bench import bare
 from lab.bench.figure import Figure, Setup, at_most, reversed_ballot
+from node.gossip.plan import MOST_SIGNERS
 from node.ranking.ballot import format_ballot
 
 _ECHOES = 21_000
@@ -32,6 +37,7 @@ class _Timed:
     first: float  # until the last node held the result
     again: float
     memory: int
+    verified: float  # 0 where there are no receipts
 
 
 def run(setup: Setup) -> Iterator[Figure]:
@@ -54,6 +60,11 @@ def run(setup: Setup) -> Iterator[Figure]:
     what = f"tree against pairwise, {nodes}"
     yield Figure(f"{what}: first count", "s", first["tree"], first["pairwise"])
     yield Figure(f"{what}: one new ballot", "s", again["tree"], again["pairwise"], most=1 / 15)
+    signed = _time(at_most(profile, MOST_SIGNERS), "signed")
+    what = f"signed against tree, {min(len(profile.ballots), MOST_SIGNERS):,} HTTP nodes"
+    yield Figure(f"{what}: first count", "s", signed.first, first["tree"])
+    yield Figure(f"{what}: one new ballot", "s", signed.again, again["tree"])
+    yield Figure("signed: rankmesh verify on the receipt", "s", signed.verified)
 
 
 def run_large(setup: Setup) -> Iterator[Figure]:
@@ -73,15 +84,16 @@ def _time(profile: Profile, algorithm: str) -> _Timed:
         listening = time.monotonic()
         _settle(cluster, profile)
         checked = time.monotonic()
-        first = asyncio.run(_last_proof(cluster, voters, listening))
+        first = asyncio.run(last_proof(cluster.urls.values(), cluster.rules, voters, listening))
         workers = [psutil.Process(child.process.pid) for child in cluster.children.running]
         memory = sum(worker.memory_info().rss for worker in workers)
+        verified = _verify(cluster, profile) if algorithm == "signed" else 0.0
 
         ballot = reversed_ballot(profile.ballots[0], len(profile.items))
         changed = asyncio.run(_vote(cluster, format_ballot(ballot, profile.items)))
-        again = asyncio.run(_last_proof(cluster, voters, changed))
+        again = asyncio.run(last_proof(cluster.urls.values(), cluster.rules, voters, changed))
         _settle(cluster, replace(profile, ballots=(ballot, *profile.ballots[1:])))
-    return _Timed(listening - began, checked - listening, first, again, memory)
+    return _Timed(listening - began, checked - listening, first, again, memory, verified)
 
 
 def _settle(cluster: LocalCluster, profile: Profile) -> None:
@@ -91,6 +103,23 @@ def _settle(cluster: LocalCluster, profile: Profile) -> None:
         central = election.fields(rule, election.count(rule, profile.ballots))
         if any(report[rule]["tiers"] != central["tiers"] for report in reports.values()):
             raise CommandError(f"{rule} settled on a ranking that is not the central count")
+
+
+def _verify(cluster: LocalCluster, profile: Profile) -> float:
+    """The seconds that `rankmesh verify` takes to find the central count in a node's receipt."""
+    file, rule = cluster.children.scratch / "receipt.json", cluster.rules[0]
+    no_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with no_proxy.open(f"{next(iter(cluster.urls.values()))}/receipt") as answer:
+        file.write_bytes(answer.read())
+    command = [*python_m("bootstrap"), "verify", str(file), "--json"]
+    command += ["--topology", str(cluster.topology_file)]
+    began = time.monotonic()
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    seconds, election = time.monotonic() - began, cluster.topology.plan.election
+    central = election.fields(rule, election.count(rule, profile.ballots))
+    if done.returncode or json.loads(done.stdout)["scores"] != central["scores"]:
+        raise CommandError(f"the receipt does not give the central count. {done.stderr.strip()}")
+    return seconds
 
 
 async def _vote(cluster: LocalCluster, ballot: str) -> float:
@@ -105,7 +134,7 @@ async def _vote(cluster: LocalCluster, ballot: str) -> float:
     return voted
 
 
-async def _last_proof(cluster: LocalCluster, voters: int, since: float) -> float:
+async def last_proof(urls: Iterable[str], rules: Sequence[str], voters: int, since: float) -> float:
     """The seconds from `since` until every node held a newer proof under every rule.
 
     Asking all nodes can take longer than the count, so the times come from their own histories.
@@ -124,7 +153,7 @@ async def _last_proof(cluster: LocalCluster, voters: int, since: float) -> float
 
     connector = aiohttp.TCPConnector(force_close=True)
     async with aiohttp.ClientSession(connector=connector) as session, asyncio.timeout(_PATIENCE):
-        asks = product(cluster.urls.values(), cluster.rules)
+        asks = product(urls, rules)
         return max([await proven_at(url, rule) for url, rule in asks]) - since
 
 

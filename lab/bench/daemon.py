@@ -20,7 +20,9 @@ from bootstrap.terminal import CommandError
 from lab.bench import bare
 from lab.bench.figure import Figure, Setup, at_most
 
-_ONLY_IMPORTS = "import aiohttp.web, msgpack, numpy, prometheus_client, pydantic_settings"
+_ONLY_IMPORTS = (
+    "import aiohttp.web, msgpack, nacl.signing, numpy, prometheus_client, pydantic_settings"
+)
 # Random measurements, so that the winner keeps changing.
 _MEASURING_AND_ACTING = {
     "probe": """sh -c 'awk "BEGIN { srand($$) } { print \\$0, rand() }"'""",
@@ -42,7 +44,7 @@ def run(setup: Setup) -> Iterator[Figure]:
         reports = cluster.settle(60)
         child = cluster.children.running[0]
         node, url = psutil.Process(child.process.pid), cluster.urls[child.nodes[0]]
-        yield _memory("Resident memory of a daemon", node, url)
+        yield memory("Resident memory of a daemon", node, url)
         yield from _at_rest(node, setup.size(60, 1))
 
         answer = json.dumps(reports[child.nodes[0]][cluster.rules[0]])
@@ -63,17 +65,17 @@ def run(setup: Setup) -> Iterator[Figure]:
         time.sleep(setup.size(30, 1))
         child = cluster.children.running[0]
         node, url = psutil.Process(child.process.pid), cluster.urls[child.nodes[0]]
-        yield _memory("The same, with a probe and an action", node, url)
+        yield memory("The same, with a probe and an action", node, url)
 
 
-def _memory(what: str, node: psutil.Process, url: str) -> Figure:
+def memory(what: str, node: psutil.Process, url: str, most: float | None = 1.2) -> Figure:
     no_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     for path in ("/", "/status", "/metrics"):
         no_proxy.open(url + path).close()
     program = f"{_ONLY_IMPORTS}; print(0, flush=True); input()"
     with _running(["-c", program], node.environ()) as (idle, _):
         ours, theirs = (process.memory_info().rss / 1e6 for process in (node, idle))
-    return Figure(what, "MB", ours, theirs, most=1.2)
+    return Figure(what, "MB", ours, theirs, most)
 
 
 @contextmanager
@@ -92,10 +94,14 @@ def _running(
             process.kill()
 
 
+def cpu_seconds(process: psutil.Process) -> float:
+    times = process.cpu_times()
+    return float(times.user + times.system)
+
+
 def _at_rest(node: psutil.Process, seconds: float) -> Iterator[Figure]:
     def read() -> tuple[float, int]:
-        times = node.cpu_times()
-        return times.user + times.system, node.io_counters().write_bytes
+        return cpu_seconds(node), node.io_counters().write_bytes
 
     cpu, written = read()
     time.sleep(seconds)

@@ -12,6 +12,8 @@ from lab.bench.figure import Figure
 from lab.bench.votes import Votes
 from node.ranking.election import Election
 
+MAY_BE_ZERO = "A settled node|uncounted|Switches|^(?!signed).*counted in|: CPU"
+
 
 @pytest.mark.parametrize("part", PARTS)
 def test_a_quick_run_measures_something(part, capsys):
@@ -19,7 +21,7 @@ def test_a_quick_run_measures_something(part, capsys):
     figures = json.loads(capsys.readouterr().out)[part]
     assert len(figures) >= 2
     for figure in figures:
-        assert figure["ours"] > 0 or re.search("A settled node|uncounted|Switches", figure["what"])
+        assert figure["ours"] > 0 or re.search(MAY_BE_ZERO, figure["what"])
         assert figure["baseline"] is None or figure["baseline"] > 0
 
 
