@@ -12,6 +12,7 @@ from node.errors import InputError
 EXPERIMENTS = {
     "convergence": "error of pairwise gossip on three sets of ballots, beside its bound",
     "breakdown": "reversed ballots against the honest nodes, beside both bounds",
+    "liars": "the same where they also lie, under the daemon's pairwise and signed",
     "footrule": "Borda, Copeland and the AsylADMM median on 151 nodes",
     "dispersion": "convergence at four Mallows dispersions",
     "contamination": "both tables, with and without local Kemenization",

@@ -58,6 +58,16 @@ def test_quick_runs_every_experiment(tmp_path, capsys):
     assert column(rows, "kendall_mean", contamination="0.45", rule="copeland")[-1] > 3
     assert (column(rows, "timed_bound") <= column(rows, "contamination")).all()
 
+    rows = read(tmp_path / "liars.csv")
+    for rule in ("borda", "copeland"):
+        alone, gossip, signed = (
+            column(rows, "kendall_mean", rule=rule, case=case)
+            for case in ("no lies", "lies, pairwise", "lies, signed")
+        )
+        assert alone[0] == gossip[0] == signed[0]
+        assert list(gossip[1:]) == [21, 21]
+        assert max(alone[1], signed[1]) < 5
+
     rows = read(tmp_path / "footrule.csv")
     for rule in ("borda", "copeland", "footrule"):
         errors = column(rows, "mse_mean", rule=rule, graph="complete")
