@@ -54,7 +54,7 @@ function reasons({ rule, winner, decision, switch: moved, hold }) {
   const named = `"${winner}"`;
   const said = decision?.reason ?? plain;
   const sentences = [said.startsWith(named) ? `It${said.slice(named.length)}` : said];
-  if (moved) sentences.push(`It took over ${ago(moved)}, since ${moved.reason}.`);
+  if (moved) sentences.push(`The winner took over ${ago(moved)}, since ${moved.reason}.`);
   if (hold) {
     const left = duration(Math.max(1, Math.round(hold.left)));
     sentences.push(`This node will back ${isolate(hold.item)} in ${left}, if that still leads.`);

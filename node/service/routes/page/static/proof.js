@@ -56,7 +56,7 @@ function caption(algorithm, report, latestRun) {
       : "The error bound fell under the radius: what error is left cannot change the order.";
   }
   return radius === 0
-    ? "An exact tie makes the radius 0, so gossip went on until only one tally was possible."
+    ? "Some items tie exactly, so gossip went on until only one tally was possible."
     : "Votes are whole numbers, and the audit left only one tally possible.";
 }
 

@@ -14,7 +14,8 @@ const KINDS = {
   },
   action: {
     title: "Action",
-    worked: ({ last, winner }) => `Ran ${ago(last)}${winner ? `, for ${isolate(winner)}` : ""}.`,
+    worked: ({ last, winner }, { search }) =>
+      `Ran ${ago(last)}, for ${search?.trying || !winner ? "the search" : isolate(winner)}.`,
     aside: ({ pending }) => (pending === null ? "" : `Due for ${isolate(pending)}.`),
   },
   result_file: {
@@ -24,10 +25,10 @@ const KINDS = {
   },
 };
 
-function describe({ worked }, runs) {
+function describe({ worked }, runs, deciding) {
   const { last, failures_in_a_row: failures } = runs;
   if (!last) return ["idle", "No run has ended yet."];
-  if (!failures) return ["good", worked(runs)];
+  if (!failures) return ["good", worked(runs, deciding)];
   const when = failures > 1 ? `${count(failures, "time")} in a row, last ${ago(last)}` : ago(last);
   return ["bad", `Failed ${when}: ${last.error.replace(/\.$/, "")}.`];
 }
@@ -41,7 +42,7 @@ const showRows = onChange((rows) => {
 
 export function showRuns(status) {
   const rows = Object.entries(KINDS).filter(([key]) => status[key]).map(([key, kind]) => {
-    const [tone, text] = describe(kind, status[key]);
+    const [tone, text] = describe(kind, status[key], status.deciding);
     return [kind.title, tone, `${text} ${kind.aside(status[key])}`.trim()];
   });
   showRows(rows);
