@@ -120,6 +120,9 @@ def decision_table(
     )
     if earlier is None and not (arguments.decision or asked or implied):
         return None
+    if getattr(arguments, "until_settled", False) and not (arguments.decision or asked):
+        # It waits for every probe's first run, and scripts rely on it acting on those that work.
+        return {"quorum": 1}
     return {key: value for key, value in {**(earlier or {}), **changes}.items() if value != ""}
 
 

@@ -157,7 +157,11 @@ def _first_result(cluster: LocalCluster, arguments: argparse.Namespace) -> dict[
         if arguments.until_settled and "on_change" in cluster.automation:
             raise CommandError(f"{cause}; --quorum sets that")
         note(f"Warning: {cause}.")
-    elif "on_change" in cluster.automation:
+        return shown
+    if cluster.topology.plan.policy and 2 * len(voters) <= len(cluster.urls):
+        few = f"only {len(voters)} of {len(cluster.urls)} nodes voted"
+        note(f"Warning: {few}; --quorum sets how many must.")
+    if "on_change" in cluster.automation:
         failed = session.failed_runs(cluster, "action", arguments.timeout)
         if failed and arguments.until_settled:
             raise CommandError("the action did not work on every node")

@@ -88,7 +88,7 @@ def test_up_ends_with_the_winner_in_its_report_and_in_the_result_file(cli, port)
     assert json.loads(out)["winner"] == json.loads(Path("result.json").read_text())["winner"] == "b"
 
 
-@pytest.mark.parametrize(("quorum", "acted"), [([], 0), (["--quorum=1"], 3)])
+@pytest.mark.parametrize(("quorum", "acted"), [(["--decision"], 0), ([], 3)])
 def test_too_few_ballots_for_a_winner_end_the_wait(cli, port, quorum, acted):
     script("probe", "[ $RANKMESH_ID = node-1 ] && echo a 2 && echo b 1")
     script("act", "touch acted-$RANKMESH_ID")
@@ -96,3 +96,4 @@ def test_too_few_ballots_for_a_winner_end_the_wait(cli, port, quorum, acted):
     status, _, err = cli("up", port, *options, "--processes=1", "--until-settled")
     assert (status, len(list(Path().glob("acted-*")))) == (0 if acted else 1, acted), err
     assert ("it takes 2 ballots, and there are 1" in err) == (not acted)
+    assert ("only 1 of 3 nodes voted" in err) == bool(acted)
