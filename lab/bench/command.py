@@ -20,6 +20,7 @@ PARTS = {
     "busy": "100 nodes keep voting over HTTP, and each result is checked against their ballots",
     "daemon": "one daemon's memory, idle load and /ranking throughput",
     "scale": "growth with nodes and items, simulated, against flooding",
+    "stops": "a vote just after a node stops, on 25 daemons; a rolling restart, simulated",
     "switches": "a deciding fleet's needless switches under noise, outages and load, simulated",
     "reading": "CPU and memory for `rankmesh tally` on a million rows, against csv.reader",
     "crowd": "all of --large over HTTP with the tree; needs gigabytes, so runs only if named",
@@ -68,6 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
         reading,
         scale,
         signed,
+        stops,
         switches,
         tree,
     )
@@ -97,6 +99,7 @@ def run(arguments: argparse.Namespace) -> int:
         "busy": busy.run,
         "daemon": daemon.run,
         "scale": scale.run,
+        "stops": stops.run,
         "switches": switches.run,
         "reading": reading.run,
         "crowd": crowd.run_large,
