@@ -144,14 +144,22 @@ def add_a_ranking(operator):
     operator.type("""
         echo gate.lan > one.txt
         printf '%s\\n' '#!/bin/sh' 'echo a 2; echo b 1; echo "$1" > said' > probe.sh
+        printf '%s\\n' '#!/bin/sh' > act.sh
         rankmesh init two --name two --hosts one.txt --base-port 7421 --items a,b --best lowest \\
-            --probe './probe.sh "50%i \\$A \\"é\\""' --as-root 'touch /root/two'
+            --probe './probe.sh "50%i \\$A \\"é\\""' --as-root 'touch /root/two' \\
+            --on-change ./act.sh
         rankmesh/deploy/push.sh two/hosts/gate gate.lan
         rankmesh/deploy/push.sh mirrors/hosts/gate gate.lan
         rankmesh status two --wait
     """)
     wait_until(lambda: "two" in lan.shell("gate", "ls /root"), "the second ranking's action")
     assert lan.shell("gate", "cat /var/lib/rankmesh-two/said") == '50%i \\$A "é"\n'
+    operator.type("""
+        echo 'touch corrected' >> two/scripts/act.sh
+        rankmesh init two --hosts one.txt --update
+        rankmesh/deploy/push.sh two/hosts/gate gate.lan
+    """)
+    wait_until(lambda: "corrected" in lan.shell("gate", "ls /var/lib/rankmesh-two"), "the action")
     assert "reloaded" in lan.shell("gate", "journalctl --unit rankmesh")
     assert operator.pid("gate") == before
     operator.type("rankmesh/deploy/push.sh two/hosts/gate gate.lan dist/*.whl")
