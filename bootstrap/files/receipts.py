@@ -26,8 +26,8 @@ class _Entry(BaseModel):
     ranking: list[str | list[str]] | None
     backs: str | None
     unusable: list[str]
-    dropped: list[str]
-    key: str = Field(pattern="^[0-9a-f]{16}$")
+    links: list[str]
+    key: str = Field(pattern="^[0-9a-f]{32}$")
     signature: str = Field(pattern="^[0-9a-f]{128}$")
 
 
@@ -94,8 +94,8 @@ def _check(given: _Entry, form: Form, topology: Topology) -> Vote:
         ballot = None if given.ranking is None else ballot_from_names(given.ranking, items)
         backs = None if given.backs is None else items.index(given.backs)
         vote = Vote(ballot, Stance(backs, frozenset(map(items.index, given.unusable))))
-        dropped = sum({1 << plan.position[name] for name in given.dropped})
-        entry = Entry(plan.position[given.id], given.version, vote, dropped)
+        links = sum({1 << plan.position[name] for name in given.links})
+        entry = Entry(plan.position[given.id], given.version, vote, links)
     except InputError as error:
         raise InputError(f"{whose}: {error}") from None
     except (KeyError, ValueError):

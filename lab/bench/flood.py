@@ -54,7 +54,8 @@ class _Mock:
         self._took = 0
 
     def sign(self, name: str, vote: Vote, dropped: int = 0) -> bytes:
-        entry = Entry(self._plan.position[name], next(self._versions), vote, dropped)
+        links = sum(1 << self._plan.position[each] for each in self._plan.neighbors[name])
+        entry = Entry(self._plan.position[name], next(self._versions), vote, links & ~dropped)
         return Form(self._plan).sign(entry, read_node_key(key_file(self._cluster.folder, name)))
 
     async def send(self, entries: bytes) -> bool:

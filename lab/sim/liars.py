@@ -78,8 +78,9 @@ class Liar:
         return [*entries, self._form.sign(replace(self._own, version=version), self._key)]
 
     def report_false_links(self, entries: list[bytes]) -> list[bytes]:
-        dropped = self._rng.choice([0, self._rng.getrandbits(len(self._plan.members))])
-        return [*entries, self._sign(self._own.version + 1, self._own.vote, dropped)]
+        listed = len(self._plan.members)
+        links = self._rng.choice([2**listed - 1, self._rng.getrandbits(listed)])
+        return [*entries, self._sign(self._own.version + 1, self._own.vote, links)]
 
     def _vote(self) -> Vote:
         return Vote(self._ballot(len(self._plan.election.items)))
@@ -88,6 +89,7 @@ class Liar:
         entry = self._form.read(genuine)
         return replace(entry, version=entry.version + 1, vote=self._vote())
 
-    def _sign(self, version: int, vote: Vote, dropped: int = 0) -> bytes:
-        entry = Entry(self._own.position, min(version, LAST_VERSION), vote, dropped)
+    def _sign(self, version: int, vote: Vote, links: int | None = None) -> bytes:
+        links = self._own.links if links is None else links
+        entry = Entry(self._own.position, min(version, LAST_VERSION), vote, links)
         return self._form.sign(entry, self._key)

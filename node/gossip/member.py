@@ -163,7 +163,10 @@ class Member:
             self._abandon(call, now)
             return "hello"
         self._allow_for_pause(now)
-        first_meeting = reply.boot != link.boot
+        # Replies that each claim another process must not be followed up without pause.
+        first_meeting = reply.boot != link.boot and now >= link.met_at + self._heartbeat / 8
+        if first_meeting:
+            link.met_at = now
         link.hellos = link.hellos + 1 if reply.kind == HELLO else 0
         link.round_trip = now - call.started
         link.trials.passed()
@@ -347,8 +350,16 @@ class Member:
             return
         same_members = message.members == self.plan.members_digest
         self._hear_session(link, message, is_request, same_members, now)
-        if message.kind == HELLO or link.out:
-            return
+        try:
+            if link.hold is not Cause.FAULTY:
+                self.proof.charge(link, now)
+            if message.kind != HELLO and not link.out:
+                self._hear_news(link, message, now)
+        except Misconduct as misconduct:
+            self._neighborhood.misbehaved(link, str(misconduct), now)
+            self.proof.link_changed(link, now)
+
+    def _hear_news(self, link: Link, message: Message, now: float) -> None:
         if self._neighborhood.has_run_wild(link, message, now):
             if link.dropped:
                 self.proof.link_changed(link, now)
@@ -356,11 +367,7 @@ class Member:
         if message.twin:
             self._neighborhood.hear_of_own_twin(link, now)
         known = self.archive.newest
-        try:
-            self.proof.hear(link, message, now)
-        except Misconduct as misconduct:
-            self._neighborhood.misbehaved(link, str(misconduct), now)
-            self.proof.link_changed(link, now)
+        self.proof.hear(link, message, now)
         if known is None and self.archive.newest is not None and not self.archive.newest.had_part:
             self._catch_up(now)
 

@@ -1,6 +1,8 @@
 """Signed ballots with members that lie, on the simulated network."""
 
+from dataclasses import replace
 from functools import partial
+from itertools import count
 
 import pytest
 
@@ -11,8 +13,8 @@ from lab.sim.lying import Lying
 from node.gossip import wire
 from node.gossip.counting.signed.entry import LAST_VERSION, Entry, Form
 from node.gossip.plan import Timing, Vote
-from tests.gossip.test_signed import DOWN, UP, all_count, signed, small_world
-from tests.support.simulated import complete, ring
+from tests.gossip.test_signed import DOWN, UP, all_count, hand_out, signed, small_world
+from tests.support.simulated import Story, complete, plan_for, ring
 
 
 def with_liars(graph, names, *lies, **options):
@@ -68,7 +70,7 @@ def test_a_neighbour_that_sends_too_much_is_held_out_and_costs_few_checks():
     form, victim = Form(story.plan), story.member("a")
     for batch in range(10):
         versions = range(10**6 + 150 * batch, 10**6 + 150 * (batch + 1))
-        entries = [form.sign(Entry(2, v, Vote(DOWN), 0), key_of("c")) for v in versions]
+        entries = [form.sign(Entry(2, v, Vote(DOWN), 0b011), key_of("c")) for v in versions]
         call = story.member("c").call("a", story.now)
         message = wire.decode(call.body, story.plan)
         message.entries = wire.Entries(0, 0, b"".join(entries))
@@ -86,7 +88,7 @@ def test_an_author_that_floods_is_slowed_and_its_relays_are_not_blamed():
         vote = Vote((UP, DOWN)[step % 2])
         call = member.call("n01", story.now)
         message = wire.decode(call.body, story.plan)
-        data = form.sign(Entry(0, 10**6 + step, vote, 0), key_of("n00"))
+        data = form.sign(Entry(0, 10**6 + step, vote, 0b10000010), key_of("n00"))
         message.entries = wire.Entries(0, 0, data)
         body = wire.encode(message, story.plan)
         reply = story.act("n01", lambda it, now, body=body: it.answer("n00", body, now))
@@ -99,7 +101,7 @@ def test_an_author_that_floods_is_slowed_and_its_relays_are_not_blamed():
 def test_a_dead_neighbour_that_a_liar_vouches_for_expires_for_good():
     graph = {"a": ["b", "c", "liar"], "b": ["c"], "c": [], "liar": ["dead"], "dead": []}
     story = signed(graph, Timing(), refereed=False)
-    story.member("liar").proof._author._links_down = lambda: 0
+    story.member("liar").proof._author._links_up = lambda: 0b1111
     table = story.member("a").proof.table
     older = table.entries[story.plan.position["dead"]]
     story.set_ballot("dead", DOWN)
@@ -127,29 +129,80 @@ def test_an_old_ballot_replayed_after_all_have_restarted_is_signed_over():
     assert story.member("b").proof.table.entries[0] > old
 
 
-def test_a_stolen_key_that_uses_up_the_versions_is_reported():
+@pytest.mark.parametrize("version", [LAST_VERSION, LAST_VERSION - 3, LAST_VERSION - 2**40, 2**52])
+def test_no_version_under_a_stolen_key_outlasts_that_key(version):
     story = signed(complete("abc"), refereed=False)
-    last = Form(story.plan).sign(Entry(0, LAST_VERSION, Vote(DOWN), 0), key_of("a"))
+    last = Form(story.plan).sign(Entry(0, version, Vote(DOWN), 0b110), key_of("a"))
     inject(story, "c", [last])
-    assert story.run(5, until=lambda: story.events["duplicate_id"])
+    story.run(5)
+    assert bool(story.events["duplicate_id"]) == (version > LAST_VERSION - 2**40)
     story.set_ballot("b", DOWN)
     assert story.run(1, until=all_count(story, "abc", "b", DOWN))
+
+    old, new = key_of("a"), key_of("another")
+    for own, listed in ((old, (old, new)), (new, (old, new)), (new, (new,))):
+        for name in "abc":
+            hand_out(story, name, "a", own, listed)
+        story.run(1)
+    for ballot in (DOWN, UP, DOWN):
+        story.set_ballot("a", ballot)
+        assert story.run(1, until=all_count(story, "abc", "a", ballot))
+
+
+@pytest.mark.parametrize("algorithm", ["signed", "pairwise"])
+def test_replies_that_each_claim_a_new_process_cause_no_busy_loop(algorithm):
+    story = Story(plan_for(complete("abc"), algorithm=algorithm), refereed=False)
+    story.settle()
+    boots = count(10**6)
+
+    def tamper(member, body):
+        message = wire.decode(body, story.plan)
+        if member.name == "c":
+            message.boot = message.sequence = next(boots)
+            message.kind, message.hold = wire.HELLO, 1
+        return wire.encode(message, story.plan)
+
+    story.tamper = tamper
+    story.run(3)
+    before = story.exchanges
+    story.run(3)
+    assert story.exchanges - before < 100
+
+
+@pytest.mark.parametrize(
+    ("pause", "change", "cause"),
+    [
+        (0.001, {"kind": wire.HELLO}, "more than an honest node can"),
+        (0.001, {"entries": None}, "more than an honest node can"),
+        (0.05, {"hold": 1}, "more often than an honest node can"),
+    ],
+)
+def test_a_flood_with_no_entries_is_held_out_too(pause, change, cause):
+    story = signed(complete("abc"), refereed=False)
+    liar, victim = story.member("c"), story.member("a")
+    for step in range(400):
+        call = liar.call("a", now := story.now + step * pause)
+        message = wire.decode(call.body, story.plan)
+        body = wire.encode(replace(message, **change) if step % 2 else message, story.plan)
+        liar.finish(call, victim.answer("c", body, now), now)
+    assert cause in victim.links["c"].last_error
+    assert len(victim.take_events()) < 400
 
 
 @pytest.mark.parametrize(
     "spoil",
     [
         lambda content: b"\xff\xff" + content[2:],  # no such member
-        lambda content: content[:18] + b"\x00\x01" + content[20:],  # a stance with no policy
-        lambda content: content[:20] + b"\x00\x09" + content[22:],  # a gap in the places
+        lambda content: content[:26] + b"\x00\x01" + content[28:],  # a stance with no policy
+        lambda content: content[:28] + b"\x00\x09" + content[30:],  # a gap in the places
         lambda content: content[:-2] + b"\x80" + content[-1:],  # an unusable item past the last
-        lambda content: content[:-1] + b"\x80",  # a dropped node past the last
+        lambda content: content[:-1] + b"\x80",  # a link to a node past the last
     ],
 )
 def test_an_ill_formed_entry_is_refused_though_well_signed(spoil):
     story = signed(complete("abc"), refereed=False)
     form, key = Form(story.plan), key_of("c")
-    content = spoil(form.content(Entry(2, 10**6, Vote(DOWN), 0), key.public))
+    content = spoil(form.content(Entry(2, 10**6, Vote(DOWN), 0b011), key.public))
     inject(story, "c", [content + key.sign(form._scope + content + b"c")])
     assert any(story.member(name).links["c"].cause == "faulty" for name in "ab")
     assert all_count(story, "ab", "c", UP)()

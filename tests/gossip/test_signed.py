@@ -204,25 +204,49 @@ def test_two_processes_with_one_key_are_reported_and_counted_once():
     assert story.report("n03")["voters"] == 4
 
 
+def hand_out(story, name, owner, own, listed):
+    """Reload a node with these keys listed for `owner`, which itself signs with `own`."""
+    keyring = keyring_of(name, story.plan)
+    keys = {**keyring.listed, owner: tuple(key.public for key in listed)}
+    keyring = replace(keyring, own=own if name == owner else keyring.own, listed=keys)
+    story.act(name, lambda it, now: it.reload(story.plan, it.ballot, now, keyring=keyring))
+
+
+def rewire(story, graph, names):
+    plan = plan_for(graph, algorithm="signed")
+    for name in names:
+        story.reload(name, plan)
+
+
+def test_nodes_whose_files_differ_in_links_count_alike():
+    story = signed({"a": "b", "b": "c", "c": "d", "d": "e", "e": ""})
+    rewire(story, {"a": "b", "b": "d", "c": "d", "d": "e", "e": ""}, "bd")
+    story.run(10)
+    story.settle()
+
+
+def test_a_link_that_is_only_in_an_old_file_makes_no_majority():
+    story = signed({"a": "b", "b": "c", "c": "d", "d": "e", "e": "a"})
+    rewire(story, {"a": "b", "b": "d", "c": "d", "d": "e", "e": "a"}, "bcde")
+    story.run(1)
+    story.cut("ab", "cde")
+    story.run(10)
+    assert story.report("a")["state"] == "no_majority"
+    story.settle(list("cde"))
+
+
 def test_a_key_is_replaced_while_files_differ():
     story = signed(ring(4), refereed=False)
     new = key_of("another")
-
-    def hand_out(name, *keys):
-        keyring = keyring_of(name, story.plan)
-        own = new if name == "n01" else keyring.own
-        keyring = replace(keyring, own=own, listed={**keyring.listed, "n01": keys})
-        story.act(name, lambda it, now: it.reload(story.plan, it.ballot, now, keyring=keyring))
-
     for name in ("n00", "n02", "n01"):
-        hand_out(name, key_of("n01").public, new.public)
+        hand_out(story, name, "n01", new, (key_of("n01"), new))
     story.set_ballot("n01", DOWN)
     story.run(10)
     assert all_count(story, ["n00", "n02"], "n01", DOWN)()
     assert all_count(story, ["n03"], "n01", UP)()
     assert not story.events["link_dropped"]
     for name in story.plan.members:
-        hand_out(name, new.public)
+        hand_out(story, name, "n01", new, (new,))
     story.settle()
 
 

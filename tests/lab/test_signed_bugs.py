@@ -34,7 +34,7 @@ BUGS = {
         *(Author, "meet_own"),
         *("entry is None or entry.version < self._version", "True"),
     ),
-    "a dropped link is not told": (Author, "_links_down", "down |= bit\n", "pass\n"),
+    "a dropped link is not told": (Author, "_links_up", "(State.DROPPED, State.OVERDUE)", "()"),
     "an acknowledgement covers a newer entry": (
         *(Feed, "acknowledged"),
         *("table[position] is signed", "True"),
@@ -45,7 +45,7 @@ BUGS = {
         *(Signed, "_prove"),
         *("self._author.stage", "self._archive.stage"),
     ),
-    "an honest relay is held out": (Feed, "tolerates", "entries + _MESSAGE_COST", "200 * entries"),
+    "an honest relay is held out": (Feed, "tolerates", "spend(cost", "spend(200 * cost"),
 }
 
 

@@ -77,6 +77,10 @@ class Proof(ABC):
         """A call has failed, and its link may be in another state."""
         return None
 
+    def charge(self, link: Link, now: float) -> None:
+        """A message of any kind has come. Raises `Misconduct` if that is one too many."""
+        return None
+
     def waiting(self, now: float) -> Wait | None:
         """Whose word this node needs before its count can go on."""
         return None

@@ -11,6 +11,7 @@ That does three jobs with no clock:
   for any call to end, because a retry is no sign of life.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
@@ -64,6 +65,7 @@ class Link:
         self.boot = 0
         self.sent = 0
         self.hellos = 0  # replies in a row that were no more than that
+        self.met_at = -math.inf  # when a reply last showed a new process
         self.wild = 0  # messages in a row with a number beyond belief
         self.leaving = False  # its latest message was a goodbye
         self.moves = 0  # of both hosts together, at its last sign of life

@@ -82,7 +82,7 @@ class Neighborhood:
             link.twin_until = now + _TWIN_HEARTBEATS * self._timing.heartbeat
             if not known_twin:
                 self._warn("duplicate_id", f"two processes claim the id {link.name}")
-        elif replaces and not known_twin and link.hold is not Cause.RESTARTING:
+        elif replaces and not known_twin and link.hold not in (Cause.RESTARTING, Cause.FAULTY):
             self._events.append(Event("restarted", f"{link.name} restarted or reloaded"))
         return replaces
 

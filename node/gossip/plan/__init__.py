@@ -129,7 +129,7 @@ class Plan:
         self.max_message_bytes = 3 * 8 * self.width + 2 * (self.box_bytes + self.roster_bytes) + 512
         # A head and a signature, each item's place, and two bitmaps (signed/entry.py).
         items = len(election.items)
-        self.entry_bytes = 20 + 64 + 2 * items + (items + 7) // 8 + self.roster_bytes
+        self.entry_bytes = 28 + 64 + 2 * items + (items + 7) // 8 + self.roster_bytes
         self.batch_entries = max(1, _BATCH_BYTES // self.entry_bytes)
         if algorithm == "signed":
             self.max_message_bytes = self.batch_entries * self.entry_bytes + 512
@@ -160,13 +160,6 @@ class Plan:
     def forests(self) -> dict[str, set[str]]:
         """The links along which signed entries are pushed."""
         return two_forests(self.neighbors)
-
-    @cached_property
-    def adjacent(self) -> tuple[int, ...]:
-        """By position, a bitmap of each node's neighbours."""
-        return tuple(
-            sum(1 << self.position[name] for name in others) for others in self.neighbors.values()
-        )
 
     def counts_like(self, other: "Plan") -> bool:
         """Whether a result under one plan reads the same under the other."""

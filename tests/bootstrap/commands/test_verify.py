@@ -59,7 +59,7 @@ def test_it_reads_a_receipt_however_it_was_saved(verify, form):
         ({"version": 99}, "is not what that node signed"),
         ({"backs": "lon"}, "is not what that node signed"),
         ({"unusable": []}, "is not what that node signed"),
-        ({"dropped": ["roof"]}, "is not what that node signed"),
+        ({"links": ["roof"]}, "is not what that node signed"),
         ({"signature": "0" * 128}, "is not what that node signed"),
         ({"id": "yard"}, "a key that topology.toml does not list"),
         ({"id": "dock"}, "a key that topology.toml does not list"),

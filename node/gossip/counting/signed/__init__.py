@@ -14,7 +14,7 @@ import numpy as np
 from node.gossip.counting.proof import Context, Misconduct, Proof
 from node.gossip.counting.signed.author import RENEW_AFTER, Author
 from node.gossip.counting.signed.entry import Forged, position_of, positions, says_the_same
-from node.gossip.counting.signed.feed import COUNTED, CURRENT, WANTS_ALL, Feed
+from node.gossip.counting.signed.feed import COUNTED, CURRENT, MESSAGE_COST, WANTS_ALL, Feed
 from node.gossip.counting.signed.spreader import Spreader
 from node.gossip.counting.signed.table import Table, reach
 from node.gossip.counting.signed.tally import Tally
@@ -26,6 +26,8 @@ from node.gossip.results.result import Result
 from node.gossip.results.roster import Roster
 from node.gossip.results.standing import Standing, Wait
 from node.gossip.wire import Entries, Message
+
+_TOO_MUCH = "it sent more than an honest node can"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,7 @@ class Signed(Proof):
             self.table.inherit(before.table)
             self._waits_until = before._waits_until
             released = (
-                before._author.released and self._plan.position[context.name] in self.table.dropped
+                before._author.released and self._plan.position[context.name] in self.table.links
             )
         self._spreader = Spreader(context)
         self._author: Author = Author(context, context.keyring, self.table, self._spreader.feeds)
@@ -78,11 +80,19 @@ class Signed(Proof):
 
     def link_changed(self, link: Link, now: float) -> None:
         feed = self._feed(link)
+        feed.upheavals.spend(1, now)
         if link.state in (State.DROPPED, State.OVERDUE):
             feed.heard = feed.is_current = False
         else:
             feed.call_by(now)
         self._advance(now)
+
+    def charge(self, link: Link, now: float) -> None:
+        feed = self._spreader.feeds[link.name]
+        if not feed.tolerates(MESSAGE_COST, now):
+            raise Misconduct(_TOO_MUCH)
+        if feed.upheavals.left(now) < 1 and self._context.timing.dead_after:
+            raise Misconduct("it came and went more often than an honest node can")
 
     def hear(self, link: Link, message: Message, now: float) -> None:
         if message.entries is None or message.members != self._plan.members_digest:
@@ -90,7 +100,7 @@ class Signed(Proof):
         feed, (took, flags, data) = self._feed(link), message.entries
         size = self._plan.entry_bytes
         if not feed.tolerates(len(data) // size, now):
-            raise Misconduct("it sent more than an honest node can")
+            raise Misconduct(_TOO_MUCH)
         feed.acknowledged(took, self.table.entries)
         try:
             for start in range(0, len(data), size):
@@ -193,7 +203,7 @@ class Signed(Proof):
             self._shape, self._reached = -1, table.held  # for the estimate
         elif self._shape != table.shape:
             self._shape = table.shape
-            self._reached = reach(plan, table.dropped, self._author.position)
+            self._reached = reach(table.links, self._author.position)
         if tally.update(self._reached, self._replaced):
             self._uncounted = True
             self.revision += self.count is None
@@ -214,9 +224,9 @@ class Signed(Proof):
     def _is_cut_off(self) -> bool:
         plan, links = self._plan, self._context.links
         failing = sum(1 << plan.position[n] for n in links if links[n].down)
-        if not failing & ~self.table.dropped[self._author.position]:
+        if not failing & self.table.links[self._author.position]:
             return False
-        in_touch = reach(plan, self.table.dropped, self._author.position, avoid=failing)
+        in_touch = reach(self.table.links, self._author.position, avoid=failing)
         return 2 * in_touch.bit_count() <= len(plan.members)
 
     def _withdraw(self, now: float) -> None:

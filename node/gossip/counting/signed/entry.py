@@ -18,8 +18,8 @@ LAST_VERSION = 2**53 - 1  # JSON's readers hold no larger number exactly
 
 _LABEL = b"rankmesh entry 1\n"
 # The position, the version, the start of the public key, and the item backed, counted from 1.
-_HEAD = struct.Struct(">HQ8sH")
-_KEY = slice(10, 18)
+_HEAD = struct.Struct(">HQ16sH")
+_KEY = slice(10, 26)
 
 
 class Forged(Exception):
@@ -31,7 +31,7 @@ class Entry:
     position: int
     version: int
     vote: Vote
-    dropped: int  # bit i is set if its link to the i-th listed node is down
+    links: int  # bit i is set if its link to the i-th listed node is up
 
 
 def positions(bits: int) -> Iterator[int]:
@@ -62,7 +62,7 @@ class Form:
         self._items = items = len(plan.election.items)
         self._places = struct.Struct(f">{items}H")
         self._unusable_at = _HEAD.size + self._places.size
-        self._dropped_at = self._unusable_at + (items + 7) // 8
+        self._links_at = self._unusable_at + (items + 7) // 8
         self._scope = _LABEL + plan.cluster_digest + plan.members_digest.to_bytes(8)
 
     def sign(self, entry: Entry, key: NodeKey) -> bytes:
@@ -79,10 +79,10 @@ class Form:
         backs = 0 if stance.backs is None else stance.backs + 1
         unusable = sum(1 << item for item in stance.unusable)
         return (
-            _HEAD.pack(entry.position, entry.version, public[:8], backs)
+            _HEAD.pack(entry.position, entry.version, public, backs)
             + self._places.pack(*places)
-            + unusable.to_bytes(self._dropped_at - self._unusable_at, "little")
-            + entry.dropped.to_bytes(self._plan.roster_bytes, "little")
+            + unusable.to_bytes(self._links_at - self._unusable_at, "little")
+            + entry.links.to_bytes(self._plan.roster_bytes, "little")
         )
 
     def key_of(self, signed: bytes, listed: PublicKeys) -> bytes | None:
@@ -102,7 +102,7 @@ class Form:
         if (
             max(stance.backs or 0, *stance.unusable, 0) >= self._items
             or (stance != NO_STANCE and not self._plan.policy)
-            or entry.dropped >> len(self._plan.members)
+            or entry.links >> len(self._plan.members)
             or entry.version > LAST_VERSION
             or self.content(entry, public) != content
         ):
@@ -111,14 +111,14 @@ class Form:
 
     def read(self, signed: bytes) -> Entry:
         position, version, _, backs = _HEAD.unpack_from(signed)
-        unusable = int.from_bytes(signed[self._unusable_at : self._dropped_at], "little")
+        unusable = int.from_bytes(signed[self._unusable_at : self._links_at], "little")
         stance = Stance(backs - 1 if backs else None, frozenset(positions(unusable)))
-        dropped = int.from_bytes(signed[self._dropped_at : -SIGNATURE_BYTES], "little")
-        return Entry(position, version, Vote(self._ballot(signed), stance), dropped)
+        links = int.from_bytes(signed[self._links_at : -SIGNATURE_BYTES], "little")
+        return Entry(position, version, Vote(self._ballot(signed), stance), links)
 
     def vote_bytes(self, signed: bytes) -> bytes:
         """Equal for entries with equal votes."""
-        return signed[_KEY.stop : self._dropped_at]
+        return signed[_KEY.stop : self._links_at]
 
     def _ballot(self, signed: bytes) -> Ballot | None:
         tiers: dict[int, list[int]] = {}

@@ -24,7 +24,9 @@ _ENTRIES_A_SECOND = 200
 # A node takes well over what an honest one sends, which is that many entries, and in each gap
 # a request and a reply. A message costs as much as a few entries.
 _TOLERATED_A_SECOND = 800
-_MESSAGE_COST = 3
+MESSAGE_COST = 3
+# Each drop, revival and restart of a link costs a signature and a line in the log.
+_UPHEAVALS_A_SECOND, _UPHEAVALS_AT_ONCE = 1, 100
 
 # A message's flags. Its sender wants all news pushed at once; has now sent its own current entry;
 # has now sent all the entries of a majority's count that includes the receiver.
@@ -55,6 +57,7 @@ class Feed:
         burst = 2 * len(plan.members) + 100
         self._sending = Allowance(_ENTRIES_A_SECOND, burst)
         self._taking = Allowance(_TOLERATED_A_SECOND, 4 * burst)
+        self.upheavals = Allowance(_UPHEAVALS_A_SECOND, _UPHEAVALS_AT_ONCE)
 
     def meet(self, boot: int, held: int) -> None:
         """A process that may hold nothing. Its own last entry goes first."""
@@ -66,8 +69,8 @@ class Feed:
     def call_by(self, when: float) -> None:
         self.due = min(self.due, max(when, self._called_at + _GAP))
 
-    def tolerates(self, entries: int, now: float) -> bool:
-        return self._taking.spend(entries + _MESSAGE_COST, now)
+    def tolerates(self, cost: int, now: float) -> bool:
+        return self._taking.spend(cost, now)
 
     def send(
         self, table: Mapping[int, bytes], wanted: int, sequence: int, count: int, now: float

@@ -29,7 +29,7 @@ def receipt_of(count: SignedCount) -> dict[str, Any]:
                 "ranking": ballot and ballot_to_names(ballot, items),
                 "backs": None if stance.backs is None else items[stance.backs],
                 "unusable": [items[item] for item in sorted(stance.unusable)],
-                "dropped": [plan.members[position] for position in positions(entry.dropped)],
+                "links": [plan.members[position] for position in positions(entry.links)],
                 "key": key_start(signed).hex(),
                 "signature": signed[-SIGNATURE_BYTES:].hex(),
             }

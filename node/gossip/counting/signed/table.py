@@ -5,8 +5,9 @@
    been offered the same entries hold the same, in whatever order they came.
 3. An entry expires once it has been held for its lifetime. It stays in its place, so that an
    older one cannot come back.
-4. Those count that are reached, from this node, over links that neither end has dropped and
-   through entries that have not expired. A member can thus cut only its own links.
+4. Those count that are reached, from this node, over links that both ends list as up, through
+   entries that have not expired. A member can thus cut only its own links, and the links in this
+   node's topology file, which may be an old one, play no part.
 """
 
 import math
@@ -17,12 +18,12 @@ from node.gossip.counting.signed.entry import Entry, Form, position_of, position
 from node.gossip.plan import Plan
 
 
-def reach(plan: Plan, dropped: Mapping[int, int], start: int, avoid: int = 0) -> int:
+def reach(links: Mapping[int, int], start: int, avoid: int = 0) -> int:
     """A bitmap of those reached, without using the links from `start` to those in `avoid`."""
     reached, queue = 1 << start, [start]
     for near in queue:
-        for far in positions(plan.adjacent[near] & ~(dropped[near] | reached | avoid)):
-            if not dropped.get(far, -1) >> near & 1:
+        for far in positions(links[near] & ~(reached | avoid)):
+            if links.get(far, 0) >> near & 1:
                 reached |= 1 << far
                 queue.append(far)
         avoid = 0
@@ -34,8 +35,8 @@ class Table:
         self.form = Form(plan)
         self.entries: dict[int, bytes] = {}
         self.held = 0  # a bitmap of `entries`
-        self.dropped: dict[int, int] = {}  # by each entry that has not expired
-        self.shape = 0  # rises whenever `dropped` changes
+        self.links: dict[int, int] = {}  # by each entry that has not expired
+        self.shape = 0  # rises whenever `links` changes
         self._keyring = keyring
         self._lifetime = lifetime
         self._expires: dict[int, float] = {}  # the soonest first
@@ -47,7 +48,7 @@ class Table:
                 self.entries[position] = signed
                 self.held |= 1 << position
         self._expires = {each: at for each, at in old._expires.items() if each in self.entries}
-        self.dropped = {each: old.dropped[each] for each in self._expires}
+        self.links = {each: old.links[each] for each in self._expires}
 
     def check(self, signed: bytes) -> Entry | None:
         """None if its key is not listed. Raises `Forged`."""
@@ -73,7 +74,7 @@ class Table:
     def expire(self, now: float) -> None:
         while self.next_expiry <= now:
             position = next(iter(self._expires))
-            del self._expires[position], self.dropped[position]
+            del self._expires[position], self.links[position]
             self.shape += 1
 
     def _put(self, entry: Entry, signed: bytes, now: float) -> None:
@@ -82,6 +83,6 @@ class Table:
         self.held |= 1 << position
         self._expires.pop(position, None)
         self._expires[position] = now + self._lifetime
-        if self.dropped.get(position) != entry.dropped:
-            self.dropped[position] = entry.dropped
+        if self.links.get(position) != entry.links:
+            self.links[position] = entry.links
             self.shape += 1
