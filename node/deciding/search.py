@@ -13,7 +13,8 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from random import Random
 
-_SWEEPS_TO_WAIT = (2, 4)
+# A majority leaves for the winner once it has met, so a longer wait only delays the stragglers.
+_SWEEPS_TO_WAIT = (1, 2)
 
 
 class Search:
