@@ -81,7 +81,7 @@ class Schedule:
         totals = self.counts.copy()
         totals["schedules"] = 1
         totals["exchanges"] = self.network.exchanges
-        totals["audits checked"] = self.referee.results
+        totals["counts checked"] = self.referee.results
         totals["settled verdicts checked"] = self.referee.verdicts
         totals["waits checked"] = self.referee.waits
         return totals
