@@ -287,6 +287,14 @@ def test_a_plain_table_in_doubt_is_read_with_a_warning(rows, warning):
         ("first,Runner-up,third / a,b,c / a,b,d", "a > b > c / a > b > d"),
         ("Favourite,Wybór 1,Wybór 2 / a,b,c / a,c,b", "a > b > c / a > c > b"),
         ("host,gateway,backup / x,a,b / y,a,c / z,b,a", "a > b / a > c / b > a"),
+        (
+            "a,b,c,d / c,d,b,a / d,c,a,b / c,d,b,a",
+            "a > b > c > d / c > d > b > a / d > c > a > b / c > d > b > a",
+        ),
+        (
+            "peer,Location,Rating / x,1,3 / y,1,5 / z,4,1",
+            "Location > Rating / Location > Rating / Rating > Location",
+        ),
         ("Where to?,And if not? / a,b / a,b", "a > b / a > b"),
         ("Gold,Silver,Bronze / a,b,1984 / b,a,1984", "a > b > 1984 / b > a > 1984"),
         ("first,second / a/b,c / a,b / b;c,a", "a = b > c / a > b / b = c > a"),

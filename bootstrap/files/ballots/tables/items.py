@@ -115,6 +115,7 @@ def _without_facts(table: Table, columns: list[Column]) -> list[Column]:
     whole, without = sampled(columns), sampled(rest)
     pushes = is_ranking(whole).all() and not is_ranking(without).all()
     ties_fit = pushes or (leaves_room(whole).all() and not is_strict(without).all())
+    texts = [column for column in table.columns if column.is_text and not column.is_auxiliary]
     left_out = []
     for column in facts:
         among = rest[0].number < column.number < rest[-1].number
@@ -122,7 +123,8 @@ def _without_facts(table: Table, columns: list[Column]) -> list[Column]:
             fits, apart = True, not among
         elif ranked and (column.asks or (not ties_fit and _clashes(column, rest, columns))):
             fits = column.largest <= 2 * len(columns) and not column.asks
-            named = known or headings.is_flag(column.heading)
+            cut_off = any(rest[-1].number < c.number < column.number for c in texts)
+            named = known or cut_off or headings.is_flag(column.heading)
             apart = not fits or bool(named) or not (among or _ties_like_an_item(column, rest))
         else:
             continue

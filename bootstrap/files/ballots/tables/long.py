@@ -59,12 +59,16 @@ def _are_keys(table: Table, pair: Sequence[Column], numeric: Sequence[Column]) -
     ranks = len(numeric) > 1 and numbers.is_ranking(numbers.sampled(numeric)).all()
     recurs = [1 < len(column.values) < len(table.lines) for column in pair]
     voters = [c for c in pair if c.kind in ("voter", "place") and not c.is_unique]
-    if "item" in kinds and voters and (all(recurs) or not ranks):
+    wide = ranks or any(c in numeric and c.kind == "place" and len(c.values) > 1 for c in pair)
+    if "item" in kinds and voters and (all(recurs) or not wide):
         return True
     others = table.without([*pair, *numeric])
     # Columns of choices share their names, and may have a count beside them.
     shared = any(a is not b and a.names & b.names for a in pair for b in (*pair, *others))
-    choices = kinds == {None} and (shared or all(column.counts for column in values))
+    labelled = not table.voter and any(
+        c.is_text and c.is_unique and not c.is_dates for c in table.columns[:1]
+    )
+    choices = kinds == {None} and (shared or labelled or all(c.counts for c in values))
     row_names = len(values) > 1 and any(c.is_unique and not c.is_dates for c in others)
     if ranks or choices or row_names or not all(recurs):
         return False

@@ -176,7 +176,10 @@ def _refuse_contests(table: Table, columns: Sequence[Column]) -> None:
         sides |= {side.rpartition(" ")[2] for side in sides if table.is_headed}
         by_side = sides.isdisjoint(headings.words(cell) for row in rows[1:] for cell in row[1:])
         by_side &= len(winner.names) > 1 and winner.names.isdisjoint(one.names & other.names)
-        by_side &= table.is_headed or winner.answers[winner.cell(0)] == 1
+        if not table.is_headed:
+            once = winner.answers[top := winner.cell(0)] == 1
+            once &= fold(top) not in names_in(table.without([winner]))
+            by_side &= once and sides <= set(map(headings.words, winner.answers))
         won = sum(by_side and headings.words(cell) in sides for cell, _, _ in rows)
         if len(worded) == 3 and not (table.reading.keep_first or repeats([one, other])):
             won += sum(cell in (a, b) for cell, a, b in rows if a and b)
