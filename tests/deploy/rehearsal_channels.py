@@ -2,29 +2,30 @@
 
     make rehearsal PARTS=channels
 
-Only the probe's round is shorter than the guide's. The tests mostly wait, so they run side by side.
+The probe's round is shorter than the guide's, and a scatter has half its waits. The tests mostly
+wait, so they run side by side.
 """
 
 import random
-import re
 import statistics
 
 import pytest
 
-from tests.deploy.radio import CHANNELS, COMMANDS, mesh_of, scatter, start_together, switch
+from tests.deploy.radio import CHANNELS, mesh_of, scatter, start_together, switch
 
-STAY = float(re.search(r"--search-after (\d+)", COMMANDS)[1])
+HALVED = {"SEARCH_AFTER": 20, "DEAD_AFTER": 15}
 LIMIT = 3600
 pytestmark = pytest.mark.timeout(2 * LIMIT)
 
 
 @pytest.fixture
 def mesh(tmp_path, request):
-    with mesh_of(tmp_path, 9, 20, PROBE_EVERY=getattr(request, "param", 30)) as mesh:
+    settings = {"PROBE_EVERY": 30} | getattr(request, "param", {})
+    with mesh_of(tmp_path, 9, 20, **settings) as mesh:
         yield mesh
 
 
-@pytest.mark.parametrize("mesh", [5], indirect=True)
+@pytest.mark.parametrize("mesh", [{"PROBE_EVERY": 5}], indirect=True)
 def test_the_hosts_end_together_after_each_of_20_switches(mesh):
     rng, channel = random.Random(0), CHANNELS[0]
     start_together(mesh, channel, LIMIT)
@@ -53,9 +54,11 @@ def test_a_host_that_was_off_during_a_switch_finds_the_rest(mesh, host):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("first", ["free", "jammed"])
+@pytest.mark.parametrize("mesh", [HALVED], indirect=True)
 def test_the_hosts_meet_from_a_random_scatter(mesh, first, seed):
     if first == "jammed":
         mesh.jam(CHANNELS[0])
     rng = random.Random(seed)
-    seconds = scatter(mesh, rng, rng.choice(CHANNELS[1:]), STAY * len(CHANNELS), LIMIT)
+    sweep = HALVED["SEARCH_AFTER"] * len(CHANNELS)
+    seconds = scatter(mesh, rng, rng.choice(CHANNELS[1:]), sweep, LIMIT)
     print(f"scatter {seed}, first channel {first}: together {seconds:.0f} s after the last start")
