@@ -270,3 +270,23 @@ def test_constant_voting_is_merged_and_holds_nobody_out():
 def test_what_is_too_much_is_refused_with_the_reason(nodes, items, rule, cause):
     with pytest.raises(InputError, match=cause):
         Plan(Election([f"i{n}" for n in range(items)], [rule]), ring(nodes), "signed")
+
+
+def test_a_result_has_not_reached_a_node_that_holds_its_entries_but_thinks_itself_cut_off():
+    story = signed(complete("ab"), Timing())
+    story.run(30)
+    a, b = story.member("a"), story.member("b")
+
+    def exchange(caller, callee, now):
+        call = caller.call(callee.name, now)
+        caller.finish(call, callee.answer(caller.name, call.body, now), now)
+
+    exchange(a, b, story.now)
+    now = story.now + 2
+    a.fail(a.call("b", now), "lost", now)
+    b.set_ballot(DOWN, now)
+    exchange(b, a, now)
+    assert a.proof.table.entries == b.proof.table.entries and not a.has_majority
+    assert b.pass_on(b.proof.count, now) == ("a",)
+    exchange(b, a, now)
+    assert b.pass_on(b.proof.count, now) == () and a.proof.count.entries == b.proof.count.entries

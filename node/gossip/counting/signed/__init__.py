@@ -14,7 +14,7 @@ import numpy as np
 from node.gossip.counting.proof import Context, Misconduct, Proof
 from node.gossip.counting.signed.author import RENEW_AFTER, Author
 from node.gossip.counting.signed.entry import Forged, position_of, positions, says_the_same
-from node.gossip.counting.signed.feed import COUNTED, CURRENT, MESSAGE_COST, WANTS_ALL, Feed
+from node.gossip.counting.signed.feed import BEHIND, COUNTED, CURRENT, MESSAGE_COST, WANTS_ALL, Feed
 from node.gossip.counting.signed.spreader import Spreader
 from node.gossip.counting.signed.table import Table, reach
 from node.gossip.counting.signed.tally import Tally
@@ -116,6 +116,7 @@ class Signed(Proof):
             feed.is_current = True
             feed.call_by(now)  # it may be waiting to hear that it counts
         feed.heard, feed.wants_all = True, bool(flags & WANTS_ALL)
+        feed.is_behind = bool(flags & BEHIND)
         if flags & COUNTED and self._context.timing.dead_after:
             self._waits_until = -math.inf
         self._advance(now)
@@ -126,7 +127,7 @@ class Signed(Proof):
         wanted = 0 if link.cause is Cause.OTHER_MEMBERS else -1 if self._author.released else ~own
         number = self._archive.results
         data, left = feed.send(self.table.entries, wanted, message.sequence, number, now)
-        flags = WANTS_ALL * self._spreader.wants_all(now)
+        flags = WANTS_ALL * self._spreader.wants_all(now) | BEHIND * self._uncounted
         if self._author.released and not left & own:
             flags |= CURRENT
         if count and not left and count.roster.is_majority(self._plan):
@@ -136,7 +137,7 @@ class Signed(Proof):
 
     def has_reached(self, link: Link, count: Count) -> bool:
         feed = self._feed(link)
-        return not feed.owed or feed.complete >= count.result.number
+        return not feed.is_behind and (not feed.owed or feed.complete >= count.result.number)
 
     def standing(self) -> Standing:
         return Standing(

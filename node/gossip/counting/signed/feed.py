@@ -29,8 +29,9 @@ MESSAGE_COST = 3
 _UPHEAVALS_A_SECOND, _UPHEAVALS_AT_ONCE = 1, 100
 
 # A message's flags. Its sender wants all news pushed at once; has now sent its own current entry;
-# has now sent all the entries of a majority's count that includes the receiver.
-WANTS_ALL, CURRENT, COUNTED = 1, 2, 4
+# has now sent all the entries of a majority's count that includes the receiver; holds entries
+# that it may not count yet.
+WANTS_ALL, CURRENT, COUNTED, BEHIND = 1, 2, 4, 8
 
 
 class _Batch(NamedTuple):
@@ -47,7 +48,7 @@ class Feed:
         self.due = math.inf  # when to call for the sake of what is owed
         self.took = 0  # the last message from the neighbour that had entries
         self.complete = 0  # the latest count whose entries it is known to hold
-        self.wants_all = False
+        self.wants_all = self.is_behind = False
         # Both are about its present process, since the link was last down.
         self.heard = self.is_current = False
         self._plan = plan
