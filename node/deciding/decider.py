@@ -4,6 +4,7 @@
    of the listed nodes back one item. Without a policy, first place in such a count wins.
 2. The node backs the leader once that has led for the hold. It changes its backing only on a count
    that includes the backing before: counts overlap, and two items would take turns for ever.
+   Nodes in step can still chase each other's backing, so quick changes bring random pauses.
 3. It acts on a winner once its live neighbours hold the count, or its patience is over, since
    acting may cut the links that would have carried the news.
 4. A try of the search is never a winner.
@@ -29,6 +30,9 @@ from node.ranking.decision import Decision, Stance
 
 _FIRST_LOOK_SECONDS = 0.01
 _LAST_LOOK_SECONDS = 0.2
+# A change of backing is quick this soon after the last pause. The pauses double, up to a limit.
+_QUICK_SECONDS = 2.0
+_FIRST_PAUSE, _MOST_DOUBLINGS = 0.25, 5
 
 
 def deciding_rule(plan: Plan) -> str:
@@ -74,6 +78,9 @@ class Decider:
         self._margin = margin
         self._unusable = unusable
         self._plan = member.plan
+        self._rng = rng
+        self._quick_changes = 0
+        self._pause_until = -math.inf
         self.backs = backs if backs in member.plan.election.items else None
         """The margin goes to this item. Under a policy it is in the tally too."""
         self.backs_since = now
@@ -143,6 +150,7 @@ class Decider:
         if now >= self.due:
             self.backs, self.backs_since, self._stage = self.candidate, now, math.inf
             self.candidate, self.due = None, math.inf
+            self._pause(now)
         self.wake_at = self.due
         self._pass_on(now)
         if self.search:
@@ -190,7 +198,14 @@ class Decider:
             self.candidate, self.due = None, math.inf
         else:
             due = min(self.due, now + hold) if leader == self.candidate else now + hold
-            self.candidate, self.due = leader, due
+            self.candidate, self.due = leader, max(due, self._pause_until)
+
+    def _pause(self, now: float) -> None:
+        is_quick = now < self._pause_until + _QUICK_SECONDS
+        self._quick_changes = self._quick_changes + 1 if is_quick else 0
+        self._pause_until = now
+        if (doublings := min(self._quick_changes - 2, _MOST_DOUBLINGS)) >= 0:
+            self._pause_until += self._rng.uniform(0, _FIRST_PAUSE * 2**doublings)
 
     def _pass_on(self, now: float) -> None:
         if self.trying and self._may_return and self.count and not self._passing:

@@ -19,12 +19,22 @@ TIMING = Timing(interval=0.02, timeout=0.3, dead_after=2.0)
 class Fleet(ActingNetwork):
     """The hosts stand in a line. A value of None is a failure."""
 
-    def __init__(self, names, values, algorithm="tree", seed=0, scale=None, policy=None, **habits):
+    def __init__(
+        self,
+        names,
+        values,
+        algorithm="tree",
+        seed=0,
+        scale=None,
+        policy=None,
+        timing=TIMING,
+        **habits,
+    ):
         line = {name: [] for name in names} | {a: [b] for a, b in pairwise(names)}
         policy = Policy("borda") if policy is None else policy or None
         plan = Plan(Election(list(values), ["borda"]), line, algorithm, policy=policy)
         setup = Setup(scale or Scale(3, "20%"), Habits(**{"patience": 1.5} | habits), ROUND)
-        super().__init__(plan, TIMING, setup, self._read, Random(seed))
+        super().__init__(plan, timing, setup, self._read, Random(seed))
         self.values = dict.fromkeys(names, values)
         self.once = {}
         if policy:

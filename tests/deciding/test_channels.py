@@ -1,5 +1,7 @@
 """The action moves the host to another channel, where it hears only those that are there too."""
 
+from dataclasses import replace
+
 import pytest
 
 from lab.sim.network import Weather
@@ -9,6 +11,8 @@ from tests.deciding.fleets import TIMING, Fleet
 
 CHANNELS = [f"ch{number}" for number in range(6)]
 STAY = 1.5 * TIMING.dead_after
+# No link is dropped while a host waits for its neighbour, as with the default settings.
+UNHURRIED = replace(TIMING, dead_after=9.0)
 
 
 def best(channel):
@@ -36,13 +40,15 @@ def splits(fleet, switches):
         fleet.reads(fleet.hosts, **best(channel))
         if not fleet.run(60, until=lambda channel=channel: fleet.is_on(channel)):
             return True
+        fleet.rounds(3)
     return False
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_lossy_line_stays_together_because_hosts_pass_the_winner_on(algorithm):
-    assert not splits(mesh("abcde", "ch0", algorithm=algorithm), 10)
-    assert splits(mesh("abcde", "ch0", algorithm=algorithm, patience=0), 10)
+    options = {"algorithm": algorithm, "timing": UNHURRIED}
+    assert not splits(mesh("abcde", "ch0", **options), 10)
+    assert splits(mesh("abcde", "ch0", patience=0, **options), 10)
 
 
 def test_a_host_does_not_wait_for_ever_for_a_neighbour():

@@ -2,11 +2,13 @@
 
 import pytest
 
+from lab.sim import acting_schedule
+from lab.sim.acting_schedule import ActingSchedule
+from node.deciding.decider import Decider
 from node.deciding.margin import MEMORY_ROUNDS, Margin
 from node.deciding.scale import Scale
 from node.gossip.plan import ALGORITHMS, Timing
 from node.ranking.decision import Policy
-from tests.deciding import fleets
 from tests.deciding.fleets import ROUND, Fleet
 
 NO_TABLE = False
@@ -143,9 +145,9 @@ def test_a_count_from_before_the_backing_does_not_move_it(policy):
 
 
 @pytest.mark.parametrize("habit", [{"hold": 20 * ROUND}, {"search_after": ROUND}])
-def test_an_outage_too_short_for_a_new_count_is_got_over(habit, monkeypatch):
-    monkeypatch.setattr(fleets, "TIMING", Timing(timeout=0.3, dead_after=16.0))
-    fleet = Fleet("ab", {"x": 10, "y": 20}, scale=Scale(), **habit)
+def test_an_outage_too_short_for_a_new_count_is_got_over(habit):
+    timing = Timing(timeout=0.3, dead_after=16.0)
+    fleet = Fleet("ab", {"x": 10, "y": 20}, scale=Scale(), timing=timing, **habit)
     fleet.rounds(3)
     fleet.reads("ab", x=20, y=10)
     fleet.rounds(3)
@@ -159,3 +161,11 @@ def test_an_outage_too_short_for_a_new_count_is_got_over(habit, monkeypatch):
     assert member.has_majority and member.archive.firsthand is count
     fleet.rounds(25)
     assert fleet.is_on("y")
+
+
+def test_hosts_that_chase_each_others_backing_in_a_tie_come_to_rest(monkeypatch):
+    ActingSchedule(3855).play()
+    monkeypatch.setattr(Decider, "_pause", lambda self, now: None)
+    monkeypatch.setattr(acting_schedule, "_BEATS_TO_REST", 30)
+    with pytest.raises(AssertionError, match="did not come to rest"):
+        ActingSchedule(3855).play()
