@@ -158,5 +158,7 @@ def test_results_keep_coming_on_a_busy_fleet_after_all_nodes_reload():
         story.reload(name, plan_for(complete("abcde"), alpha=1.0))
     vote()
     archives = [story.member(name).archive for name in "abcde"]
-    assert story.run(10, until=lambda: story.member("a").proof.roll.epoch[0] >= 4)
-    assert all(archive.newest.epoch[0] < 1000 for archive in archives)
+    assert story.run(10, until=lambda: any(each.newest.epoch[0] < 1000 for each in archives))
+    for _ in range(5):
+        waits = [(archive, archive.ticket()) for archive in archives]
+        assert story.run(1, until=lambda waits=waits: all(a.redeem(t) for a, t in waits))
