@@ -1,7 +1,9 @@
 """Real elections and large ones, over real HTTP, with every node's answer checked."""
 
 import asyncio
+import json
 import random
+import shutil
 
 import pytest
 
@@ -45,6 +47,30 @@ def test_504_debian_nodes_settle_on_both_rules(tmp_path, elections, expected):
             for url in urls:
                 tiers = expected[file.name]["rules"][rule]["tiers"]
                 check(http(f"{url}/ranking?rule={rule}"), tiers, 504)
+
+
+@pytest.mark.timeout(900)
+def test_504_debian_nodes_sign_a_receipt_that_verifies(tmp_path, elections, expected, capsys):
+    file, receipt = elections / "debian-2005.soi", tmp_path / "receipt.json"
+    with (
+        spare_ports(504) as ports,
+        from_ballots(read_ballots(file), base_port=ports.start, algorithm="signed") as cluster,
+    ):
+        cluster.listen()
+        reports = cluster.settle(timeout=720)
+        receipt.write_text(json.dumps(http(f"http://127.0.0.1:{ports[-1]}/receipt")))
+        topology = str(shutil.copy(cluster.topology_file, tmp_path))
+    results = expected[file.name]["rules"]
+    assert len(reports) == 504
+    for by_rule in reports.values():
+        for rule, report in by_rule.items():
+            check(report, results[rule]["tiers"], 504)
+    rules = ",".join(results)
+    assert main(["verify", str(receipt), "--topology", topology, "--rule", rules, "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert "504 of 504 nodes are good" in err
+    counts = {count["rule"]: count["tiers"] for count in map(json.loads, out.splitlines())}
+    assert counts == {rule: result["tiers"] for rule, result in results.items()}
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
