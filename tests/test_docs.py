@@ -81,7 +81,7 @@ def test_the_readmes_commands(tmp_path):
     )
     copy = tmp_path / "rankmesh"
     shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.log"))
-    outside = {name: value for name, value in os.environ.items() if not name.startswith("MAKE")}
+    outside = {key: text for key, text in os.environ.items() if not re.match("MAKE|ARGS$", key)}
     options = {"cwd": copy, "env": outside, "text": True}
 
     with terminal(first, tmp_path / "log", "Ctrl-C", **options):
