@@ -56,7 +56,7 @@ def _parse(text: str) -> _Receipt:
         raise InputError(f"this is not a receipt; {_ADVICE}")
     if found["version"] != RECEIPT_VERSION:
         raise InputError(
-            f"its format version is {found['version']}; this release reads {RECEIPT_VERSION}"
+            f"its format version is {found['version']!r}; this release reads {RECEIPT_VERSION}"
         )
     try:
         return _Receipt.model_validate(found)

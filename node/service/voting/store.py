@@ -50,7 +50,7 @@ class _Store:
             raise self.unusable("it is damaged (no version)")
         if record["version"] != FORMAT_VERSION:
             raise self.unusable(
-                f"its format version is {record['version']}; this release reads {FORMAT_VERSION}"
+                f"its format version is {record['version']!r}; this release reads {FORMAT_VERSION}"
             )
         if record.keys() != {"version", "id", self.key}:
             raise self.unusable(f"it is damaged (the keys must be version, id and {self.key})")

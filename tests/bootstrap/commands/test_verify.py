@@ -82,6 +82,7 @@ def test_a_changed_entry_is_refused(verify, change, cause):
         (lambda r: r | {"entries": r["entries"] + r["entries"][:1]}, "has two entries"),
         (lambda r: r | {"entries": r["entries"][:2]}, "only 2 of 4 nodes"),
         (lambda r: r | {"version": 2}, "format version is 2"),
+        (lambda r: r | {"version": "1"}, "format version is '1'"),
         (lambda r: {"error": "wrong token"}, "the node's refusal: wrong token"),
         (lambda r: [r], "not a receipt"),
     ],
