@@ -18,6 +18,7 @@ from node.gossip.counting.epochs import Epochs
 from node.gossip.counting.signed import SignedCount
 from node.gossip.counting.snapshot import Audit
 from node.gossip.counting.tree import Tree
+from node.gossip.links.link import Link
 from node.gossip.member import Member
 from node.gossip.plan import Plan
 from node.gossip.results.archive import Count, Ticket
@@ -78,6 +79,7 @@ class Referee:
             vote = Cast(member, 0, member.vote)
             watch = self._watches[member] = _Watch(vote, vote)
             self.signatures.note(vote)
+            self._look_before_goodbyes(member, watch)
         if member.vote is not watch.vote.vote:
             watch.vote = Cast(member, watch.vote.serial + 1, member.vote)
             self.signatures.note(watch.vote)
@@ -90,6 +92,19 @@ class Referee:
             self._check_member(member, watch)
         if member.plan.algorithm == "signed" and member.name not in self.signatures.liars:
             self.signatures.check_holds(member)
+
+    def _look_before_goodbyes(self, member: Member, watch: _Watch) -> None:
+        """One step can prove a tally from a node's last report, and then leave that epoch."""
+        see_off = member._see_off
+
+        def look_first(link: Link, now: float) -> None:
+            proof = member.proof
+            if link.leaving and isinstance(proof, Tree) and proof.count:
+                self._watch_epoch(member, proof, watch)
+                self._check_count(member, proof.count)
+            see_off(link, now)
+
+        member._see_off = look_first  # type: ignore[method-assign]
 
     def _watch_epoch(self, member: Member, proof: Epochs, watch: _Watch) -> None:
         _check_epoch(member, proof)

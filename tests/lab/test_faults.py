@@ -11,7 +11,7 @@ from lab.sim.explore import Budget
 from lab.sim.explore_audits import AuditExplorer
 from lab.sim.explore_tree import TreeExplorer
 from lab.sim.faults import Fleet
-from lab.sim.referee import Violation
+from lab.sim.referee import Referee, Violation
 from lab.sim.schedule import Schedule, play_all
 from node.gossip.counting.audits import Audits
 from tests.lab.bugs import BUGS
@@ -40,6 +40,13 @@ def test_schedules_keep_the_guarantees(first, monkeypatch):
     assert counts["checks that results keep coming"] > 10
     assert sum(name.startswith("schedules, ") for name in counts) == 5
     assert sum(name.startswith("fault: ") for name in counts) == 22
+
+
+def test_the_referee_sees_a_tally_that_a_goodbye_completes_and_ends(monkeypatch):
+    Schedule(4676).play()
+    monkeypatch.setattr(Referee, "_look_before_goodbyes", lambda *_: None)
+    with pytest.raises(Violation, match="never proven"):
+        Schedule(4676).play()
 
 
 def test_a_seed_replays_exactly():
