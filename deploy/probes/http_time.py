@@ -214,14 +214,13 @@ def main() -> int:
 
     # Older nodes, and scripts written for them, take every line of stdout for a measurement.
     failures = sys.stdout if os.environ.get("RANKMESH_READS_FAILURES") else sys.stderr
-    none_works = all(isinstance(result, str) for result in found.values())
     for name, result in found.items():
         if isinstance(result, str):
-            stream = sys.stderr if none_works else failures
-            stream.buffer.write(f"{name} failed: {result}\n".encode())
+            failures.buffer.write(f"{name} failed: {result}\n".encode())
         else:
             sys.stdout.buffer.write(f"{name} {1000 * result:.1f} ms\n".encode())
-    return 1 if none_works else 0
+    none_works = all(isinstance(result, str) for result in found.values())
+    return 1 if none_works and failures is sys.stderr else 0
 
 
 if __name__ == "__main__":

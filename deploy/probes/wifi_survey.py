@@ -250,16 +250,17 @@ def main() -> None:
         names = {mhz: f"ch{number}" for number, mhz in table.items()}
         usable = {names.get(mhz, str(mhz)): mhz for mhz in values}
     found = {item: values[mhz] for item, mhz in usable.items() if mhz in values}
-    if failed and not usable:
-        sys.exit("\n".join(f"{item} failed: {why}" for item, why in failed.items()))
+    none_works = bool(failed) and not usable
     # One channel alone, which is mostly the one in use, would win with nothing to compare it to.
-    if not found or len(found) == 1 < len(usable):
+    if not (found or none_works) or len(found) == 1 < len(usable):
         extent = f"{what} only for {next(iter(found))}" if found else f"no {what} for the channels"
         sys.exit(f"{device} reports {extent}; it may need a scan first, or another mode: --scan")
     sys.stdout.buffer.write("".join(f"{item} {value}\n" for item, value in found.items()).encode())
     # Older nodes, and scripts written for them, take every line of stdout for a measurement.
     failures = sys.stdout if os.environ.get("RANKMESH_READS_FAILURES") else sys.stderr
     failures.buffer.write("".join(f"{item} failed: {w}\n" for item, w in failed.items()).encode())
+    if none_works and failures is sys.stderr:
+        sys.exit(1)
 
 
 if __name__ == "__main__":

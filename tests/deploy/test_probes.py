@@ -43,9 +43,11 @@ def test_a_mirror_that_hangs_does_not_hold_up_the_others():
     assert list(times(done)) == [mirror.url]
 
 
-def test_with_no_mirror_left_the_probe_fails():
+def test_with_no_mirror_left_the_probe_fails_unless_the_node_can_show_why():
     with Mirror(0, status=404) as mirror:
         assert "404" in probe("http-time", items=[mirror.url], status=1).stderr
+        done = probe("http-time", items=[mirror.url], **NODE)
+    assert done.stdout == f"{mirror.url} failed: HTTP 404\n"
 
 
 def test_an_item_without_a_url_is_named():

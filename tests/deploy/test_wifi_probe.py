@@ -204,6 +204,9 @@ def test_a_channel_that_the_radio_cannot_use_fails_and_does_not_seem_empty(surve
         "ch149 failed: wlan0 may not start a network there",
     ]
     assert "failed" not in survey("wlan0", "--scan", **options).stdout
+    options["items"] = ["ch13"]
+    assert "disabled" in survey("wlan0", "--scan", **options, **NODE).stdout
+    assert "disabled" in survey("wlan0", "--scan", **options, status=1).stderr
 
 
 def test_with_no_fresh_scan_the_other_channels_do_not_seem_empty(survey, tmp_path):
