@@ -206,3 +206,18 @@ def test_true_tallies_are_possible(rule, items):
             count_of(plan, sum(map(plan.addend, votes), plan.addend(Vote(None))), voters).flaw
             is None
         )
+
+
+def test_a_wild_sequence_number_does_not_shut_out_a_node_that_cannot_be_called():
+    story = Story(plan_for(complete("ab")), timing=SLOW)
+    story.firewalled.add(("b", "a"))
+    story.settle()
+
+    def change(message):
+        story.tamper, message.sequence = None, 2**40
+
+    rewrite(story, "a", change)
+    story.set_ballot("a", DOWN)
+    story.run(3 * SLOW.dead_after)
+    assert story.tamper is None
+    story.settle(within=30)

@@ -108,7 +108,12 @@ class Link:
     def is_fresh(self, request: Message, boot: int) -> bool:
         """False if the caller must first be sent a hello, and repeat its number."""
         if request.boot == self.boot and request.sequence <= self._last_request:
-            raise Refused("replay", "this request, or a later one, was already answered")
+            if not self.down:
+                raise Refused("replay", "this request, or a later one, was already answered")
+            # A number that was too high must not shut out a node that cannot be called. No
+            # recording repeats a number of ours that no earlier message did.
+            if request.heard <= self._echoed:
+                return False
         return request.to_boot == boot and self._bound_at < request.heard <= self.sent
 
     def is_outdated(self, reply: Message) -> bool:
@@ -136,8 +141,8 @@ class Link:
     def hear(self, message: Message, is_request: bool) -> bool:
         """Take in the session numbers. True if they show a new round trip."""
         self._extended = message.extended
-        if not is_request and message.sequence <= self._heard_at_call:
-            # A reply is later than all that came before its call, so one of those was wrong.
+        if message.sequence <= (self._last_request if is_request else self._heard_at_call):
+            # This message is later than all of those, so one of them was wrong.
             self._heard = self._last_request = message.sequence
         if message.sequence >= self._heard:
             self._heard, self.leaving = message.sequence, bool(message.leaving)
