@@ -94,14 +94,15 @@ class Referee:
             self.signatures.check_holds(member)
 
     def _look_before_goodbyes(self, member: Member, watch: _Watch) -> None:
-        """One step can prove a tally from a node's last report, and then leave that epoch."""
+        """One step can report or prove on a node's last news, and then leave that epoch."""
         see_off = member._see_off
 
         def look_first(link: Link, now: float) -> None:
             proof = member.proof
-            if link.leaving and isinstance(proof, Tree) and proof.count:
+            if link.leaving and isinstance(proof, Epochs):
                 self._watch_epoch(member, proof, watch)
-                self._check_count(member, proof.count)
+                if proof.count:
+                    self._check_count(member, proof.count)
             see_off(link, now)
 
         member._see_off = look_first  # type: ignore[method-assign]

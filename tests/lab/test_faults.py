@@ -42,11 +42,12 @@ def test_schedules_keep_the_guarantees(first, monkeypatch):
     assert sum(name.startswith("fault: ") for name in counts) == 22
 
 
-def test_the_referee_sees_a_tally_that_a_goodbye_completes_and_ends(monkeypatch):
-    Schedule(4676).play()
+@pytest.mark.parametrize("seed", [4676, 14124, 22779])
+def test_the_referee_sees_work_that_a_goodbye_completes_and_ends(seed, monkeypatch):
+    Schedule(seed).play()
     monkeypatch.setattr(Referee, "_look_before_goodbyes", lambda *_: None)
-    with pytest.raises(Violation, match="never proven"):
-        Schedule(4676).play()
+    with pytest.raises(Violation, match=r"never|lacks a node"):
+        Schedule(seed).play()
 
 
 def test_a_seed_replays_exactly():
