@@ -31,11 +31,12 @@ _REMARK = re.compile(
     r"|no|nr|row|index|unnamed 0|((start|completion|submit|submission) )?(date|time)( ?stamp)?"
     r"|(submitted|created)( at| on)?|e ?mail( address)?|comments?|notes?|remarks?"
 )
-_FLAG = "finished|completed?|consent"
+_CLERICAL = "finished|completed?|consent|precinct.*|district|(your )?year"
+_ASKS_THE_VOTER = re.compile(r"(how (many|much|old|often|long)|which|what is|(do|are|did) you) ")
 _FACT = re.compile(
-    rf"{_FLAG}|progress|status|(your )?(age|year|gender|sex)|language|seed"
+    rf"{_CLERICAL}|progress|status|(your )?(age|gender|sex)|language|seed"
     r"|duration( in seconds)?|last page|(total )?(score|points)|(points|feedback) .+|feedback"
-    r"|precinct.*|ward|district|batch|tabulator.*|ballot (style|type)|cast vote record|cvr.*"
+    r"|ward|batch|tabulator.*|ballot (style|type)|cast vote record|cvr.*"
     r"|(zip|postal|post) ?code|zip|phone.*|ip( address)?|(location )?(latitude|longitude)|lat|lng"
     r"|(first|last) name|custom data \d+|external reference|.+ (id|date|time|comments?)"
     r"|.* display order .*|rack|floor|port|samples"
@@ -118,12 +119,12 @@ def is_remark(heading: str) -> bool:
 
 
 def is_question(heading: str) -> bool:
-    asks = r"[?？]( \(.*\))?$|^(how (many|much|old|often|long)|which|what is|(do|are|did) you) "
-    return bool(re.search(asks, heading.lower()))
+    return bool(re.search(r"[?？]( \(.*\))?$", heading) or _ASKS_THE_VOTER.match(heading.lower()))
 
 
-def is_flag(heading: str) -> bool:
-    return bool(re.fullmatch(_FLAG, words(heading)))
+def is_clerical(heading: str) -> bool:
+    """A fact that, unlike "Ward" or "Age", is hardly ever an item's name as well."""
+    return bool(re.fullmatch(_CLERICAL, words(heading)) or _ASKS_THE_VOTER.match(heading.lower()))
 
 
 def is_fact(heading: str) -> bool:

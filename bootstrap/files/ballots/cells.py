@@ -10,7 +10,10 @@ from node.quantity import read_quantities, unit_of
 from node.ranking.names import fold
 
 _NUMBER = re.compile(r"[#=]?([-+]?[0-9]{1,15}(?:[.,][0-9]{1,20})?(?:[eE]\+?[0-9]{1,2})?)\.?=?")
-_BEST = r"best|top|favou?rite|primary|most|highest|first|beste?n?|meilleure?|mejor|migliore|melhor"
+_BEST = (
+    r"best|top|favou?rite|primary|preferred|most|highest|first"
+    r"|beste?n?|meilleure?|mejor|migliore|melhor"
+)
 _WORST = r"worst|bottom|least|lowest|last|loser|letzte|schlechteste?n?|pire|peor|peggiore|pior"
 _RANK = r"#?(?P<rank>[0-9]{1,4})(?:st|nd|rd|th)?(?: choice)?"
 _LABELLED = (

@@ -52,7 +52,7 @@ _COUNT_FIRST = re.compile(r"[0-9]+(?: ?[*×] ?| ?x |: ?|\t)[^\W\d].*")
 _NAME_AND_NUMBER = re.compile(r"(.*[^\W\d_].*?) ?[:=/(] ?(-?[0-9]*\.?[0-9]+)( ?\w{0,4})\)?")
 # "a=12 b=18", but not the tie "5 GHz = 6 GHz = 60 GHz".
 _ASSIGNMENTS = re.compile(
-    r"(?<![0-9] )\b[^\W\d]\w{0,30} ?= ?-?[0-9.]+\w{0,4}[ ,;]+[^\W\d]\w{0,30} ?= ?-?[0-9]"
+    r"(?m)\b[^\W\d]\w{0,30} ?= ?-?[0-9.]+\w{0,4}[ ,;]+[^\W\d]\w{0,30} ?= ?-?[0-9.]+\S{0,4} *$"
 )
 _OPEN_BRACKET = re.compile(r"[\[{(][^\]})]*")
 _LONGEST_CHECKED = 1000
@@ -68,7 +68,7 @@ def refuse_other_notations(votes: Votes) -> None:
     found = _ASSIGNMENTS.search(text, 0, 2**18)
     only_ties = votes.opens_tier.sum() <= len(votes.lines)
     if found and only_ties and any(number_in(name) is not None for name in _unquoted(votes)):
-        cause = f"{quoted(found[0] + '…')} seems to give items their values, but = is a tie"
+        cause = f"{quoted(found[0])} seems to give items their values, but = is a tie"
         raise votes.source.error(text.count("\n", 0, found.start()) + 1, f"{cause}; {_PAIRS}")
     names = set(map(fold, votes.names))
     later = _names_beside(votes, slice(1, None))

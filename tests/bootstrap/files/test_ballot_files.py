@@ -44,7 +44,7 @@ def test_tables(rows, ballots):
     [
         ("voter,a,b / x,1,2 / y,,", 'line 3: "y" ranks nothing and is not counted'),
         ("voter,a,b / x,1,2 / # y,2,1", "line 3: skipped this row as a comment"),
-        ("voter,a,b / x,90,20 / y,10,80", "line 1: read the numbers as ranks, so the lowest"),
+        ("voter,a,b / x,90,20 / y,10,80", "line 1: warning: read the numbers as ranks"),
         ("Kto;Pierwszy;Drugi / x;a;b / y;b;c / z;c;a", "line 1: took this row as the header"),
         ("Site,a,b / x,1,2 / y,2,1", 'line 1: took the column "Site" as the voters\' names'),
         ("first,second / pie,soup / soup,pie / suop,pie", 'line 4: "suop" is on no other ballot'),
@@ -104,6 +104,7 @@ def test_a_list_of_items_settles_what_a_table_leaves_open():
         ("a > A / A > a", "a > A / A > a"),
         ("Red > Wine / Red Wine > Red", "Red > Wine / Red Wine > Red"),
         ("v1:a > a / a > v1:a", '"v1:a" > a / a > "v1:a"'),
+        ("wired = 900 MHz = 6 GHz / wired", "wired = 900 MHz = 6 GHz / wired"),
         ("A- > B / B > A > A-", "A- > B / B > A > A-"),
         ('a > b / "a, b" > b', "a > b / a, b > b"),
     ],

@@ -209,7 +209,10 @@ def test_measurements_and_options(rows, options, ballots):
         ("Nimi,Ann,Bob,Cy / a,1,1,2 / b,2,3,1 / c,3,2,3", {}, "give --layout transposed"),
         ("Rank,Ann,Bob / 1,a,b / 2,b,c / 3,c,a", {}, "give --layout transposed"),
         ("host,a (ms),b (s) / x,12,1.8", LOWEST, "the headings give different units"),
-        ("Ort,Kanal,Pegel / x,1,71 / x,6,55 / y,1,66 / y,6,60", {}, "Give --voter-column"),
+        ("Ort,Kanal,Pegel / x,1,71 / x,6,55 / y,1,66 / y,6,60", LOWEST, "Give --voter-column"),
+        ("Site,AP,rtt / x,2026-04-10,11 / x,2026-03-05,20 / y,2026-04-10,11", {}, "--columns"),
+        ("Nimi,a,b / 1001,1,2 / 1002,1,1 / 1003,1,2", {}, '"Nimi" may be an item'),
+        ("Model,Maths,Art / x-7b,71.2,40.5 / y-13b,75.9,48.1", HIGHEST, "--layout transposed"),
         ("V [a],V [b],V [c] / 1,2,Last / 2,1,Last", {}, 'holds "Last", which is not a rank'),
         ("id,Worst,Best / 1,a,b / 2,b,c / 3,a,c", {}, "the item liked least"),
         ("first,second,Last choice / a,b,c / b,a,c", {}, "its heading gives no place"),
@@ -265,7 +268,13 @@ def test_a_doubtful_table_is_refused_with_the_way_out(rows, options, message):
         ("a,b,c / Love it,Meh,Hate it / Meh,Love it,Hate it", "answers or grades"),
         ("host,Price,Quality,Time / x,31,65,57 / y,14,26,37", '"Time" may be an item'),
         ("id,Coming?,Diet / 1,Yes,vegan / 2,No,fish / 3,No,vegan", "no name is both"),
-        ("Best,Good / 36,44 / 44,36 / 36,44 / 36,44", "give --layout choices"),
+        ("Best,Good / 36,44 / 44,36 / 36,44 / 36,44", "or --layout choices"),
+        ("Ort,Kanal,Pegel / x,1,71 / x,6,55 / y,1,66 / y,6,60", "--layout choices or long"),
+        ("first,second / C/C++,Go / C,C++", '"C/C++" counts as one item; list the items'),
+        ("host,a,b,Node / x,35,8,26 / y,12,8,10", '"Node" may be an item'),
+        ("voter,Finished,a,b / x,1,1,1 / y,1,2,1", '"Finished" may be an item'),
+        ("Go,Node,C,count / 3,2,1,1 / 3,2,1,4", '"count" may be an item'),
+        ("a = b, / b = c, / b,c", 'skipped the title "a = b"; if it is none'),
         ("Time,a,b / 3,1,2 / 3,2,1", '"Time" may be an item'),
         ("winner,loser / a,b / b,c / a,c", "the item liked least"),
         ("first,Next / a,b / d,c", '"Next" may hold choices'),
@@ -297,7 +306,8 @@ def test_a_plain_table_in_doubt_is_read_with_a_warning(rows, warning):
         ),
         ("Where to?,And if not? / a,b / a,b", "a > b / a > b"),
         ("Gold,Silver,Bronze / a,b,1984 / b,a,1984", "a > b > 1984 / b > a > 1984"),
-        ("first,second / a/b,c / a,b / b;c,a", "a = b > c / a > b / b = c > a"),
+        ("first,second / a|b,c / a,b / b;c,a", "a = b > c / a > b / b = c > a"),
+        ("first,second / C/C++,Go / C,C++", "C/C++ > Go / C > C++"),
         ("first,second / C/C++,C / C++,C/C++", "C/C++ > C / C++ > C/C++"),
         (",Eka,Toka / gateway,a,b / x,a,c / y,a,c", "a > b / a > c / a > c"),
         ("Site,a,b / x,-,- / y,2,1 / z,1,2", "b > a / a > b"),
@@ -306,6 +316,70 @@ def test_a_plain_table_in_doubt_is_read_with_a_warning(rows, warning):
 )
 def test_nothing_is_lost_for_its_name_and_no_mark_becomes_an_item(rows, ballots):
     assert spelled(read("f.csv", rows)) == ballots
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "ballots"),
+    [
+        ("Model,a,b / Pi 4B,940,310 / nuc,90,200", HIGHEST, "a > b / b > a"),
+        ("first,second / a/b,c / a,b", {"items": ["a", "b", "c"]}, "a = b > c / a > b"),
+        (
+            "node,Plan A,Plan B / x,Node,Go / y,Go,Node",
+            {"items": ["Go", "Node"]},
+            "Node > Go / Go > Node",
+        ),
+        ("id,Seats,Favourite / x,6,a / y,2,b", {"items": ["a", "b"]}, "a / b"),
+        ("x,a = b / y,b = a / z,a = b", {"items": ["a", "b"]}, "a = b / a = b / a = b"),
+        (
+            "Team,Quality,Location,Rating / x,1,4,3 / y,1,, / z,,,1",
+            {},
+            "Quality > Rating > Location / Quality / Rating",
+        ),
+        ("peer,Node,C / x,1,2 / y,1,2", {}, "Node > C / Node > C"),
+        (
+            "Channel,Client,Server / 3,1,2 / ,1,2 / ,,1",
+            {},
+            "Client > Server > Channel / Client > Server / Server",
+        ),
+        (
+            "user,server,rank / 1001,a,1 / 1001,b,2 / 1002,b,1 / 1003,b,1 / 1004,c,1",
+            {},
+            "a > b / b / b / c",
+        ),
+        ("Office,channel,Wert / x,8 GB,9 / x,1 TB,5 / y,8 GB,4", {}, "1 TB > 8 GB / 8 GB"),
+        ("Team,District,a,b,c / x,4,3,1,2 / y,1,3,1,2", {}, "b > c > a / b > c > a"),
+        ("Ward,a,b,c / 1,2,1,3 / 2,1,1,3", {}, "Ward = b > a > c / a = b > Ward > c"),
+        ("voter,Up,Why me? / x,1,2 / y,6,1", {}, "Up > Why me? / Why me? > Up"),
+        ("peer,Finished,first,Precinct / x,1,720p,102 / y,1,8K,102", {}, "720p / 8K"),
+        ("Site,Ranking / x,480p > 1080p / y,480p / z,480p", {}, "480p > 1080p / 480p / 480p"),
+        ("Site,Answer / x,a > b / y,a / z,a", {}, "a > b / a / a"),
+        (
+            "host,ballot / x,2026-03-05 > 2026-04-01 / y,2026-04-01 / z,2026-04-01",
+            {},
+            "2026-03-05 > 2026-04-01 / 2026-04-01 / 2026-04-01",
+        ),
+        (
+            "2026-04-01,2026-03-02 / 2026-04-01,2026-04-10",
+            {},
+            "2026-04-01 > 2026-03-02 / 2026-04-01 > 2026-04-10",
+        ),
+        ("Judge,A1,A2 / x,2 h,15 min / y,2 h,", {}, "2 h > 15 min / 2 h"),
+        ("preferred,fallback 1,fallback 2 / a,b,c / a,c,b", {}, "a > b > c / a > c > b"),
+        (
+            'Eka,Toka / "Paris, Texas",Texas / "Paris, Texas",Texas',
+            {},
+            "Paris, Texas > Texas / Paris, Texas > Texas",
+        ),
+        ("Vote, March / ,V [a],V [b] / 1,1,2 / 2,2,1", {}, "a > b / b > a"),
+        ('Rank these / "a;b;" / "a;b;" / "b;"', {}, "a > b / a > b / b"),
+        ("host,Rank these / x,a; / y,b;", {}, "a / b"),
+        ("Team\tRank these / gateway\ta;b;c; / node\ta;b;", {}, "a > b > c / a > b"),
+        ("Days,Eka,Toka / ,a,b / Mo;,b,a / Tu;We;,a,b", {}, "a > b / b > a / a > b"),
+    ],
+    ids=lambda value: str(value)[:24],
+)
+def test_an_ordinary_table_does_not_pass_for_another_layout(rows, options, ballots):
+    assert spelled(read("f.csv", rows, **options)) == ballots
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,9 @@ def owns(source: Source) -> bool:
 def read(source: Source) -> Votes:
     if not (rows := first_rows(source)):
         raise source.error(None, "holds no ballots")
-    if all(len(row.cells) == 1 for row in rows):
+    # Microsoft Forms ends each name in a list with a semicolon.
+    lists = any(re.fullmatch("(?:[^;>]+;){2,}", row.cell(0)) for row in rows)
+    if all(len(row.cells) == 1 for row in rows) and not lists:
         return text.read_column(source)
     return votes_in(read_table(source, rows))
 
@@ -122,9 +124,9 @@ def _best(table: Table, claims: Sequence[Claim]) -> Claim:
         )
         raise table.error(f"no columns {wanted}; {fix}")
     best = max(claim.support for claim in claims)
-    claims = [claim for claim in claims if claim.support == best][: None if best else 1]
+    claims = [claim for claim in claims if claim.support == best]
     found = [claim for claim in claims if _has_known_items(table, claim)] or claims
-    if len(found) > 1:
+    if best and len(found) > 1:
         flags = "--question or --columns" if any(c.question for c in found) else "--columns"
         table.doubt(
             f"the table may hold {len(found)} rankings: {_titles(found)}; choose one with {flags}",

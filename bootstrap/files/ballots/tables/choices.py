@@ -13,7 +13,7 @@ from bootstrap.files.ballots.source import MAX_CELLS
 from bootstrap.files.ballots.tables.roles import voters_and_counts
 from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, names_in
 from bootstrap.files.ballots.votes import Votes
-from node.ranking.names import fold
+from node.ranking.names import fold, quoted
 
 Places = Mapping[Column, int]
 
@@ -48,14 +48,16 @@ def _are_places(table: Table, places: Places) -> bool:
     idle = len(worded) > 1 and not any(column.names for column in places)
     if idle or table.reading.layout == "choices":
         return True
+    counted = sorted(places.values()) == list(range(1, len(places) + 1))
     others = [c for c in table.columns if c not in places and c.heading and not c.is_auxiliary]
     if not all(cells.rank_of(cell) is not None for column in places for cell in column.answers):
         unlisted = [column for column in worded if fold(column.heading) not in known]
         if len(unlisted) >= (1 if known else 2):
             return True
-        # One heading such as "1984" among names is an item with a bad cell.
-        judged = [*places, *others[1:]]
-        return 2 * sum(c.share(cells.rank_of) <= 0.5 for c in judged if c.answers) >= len(judged)
+        # Numbers such as 1984 may head items, whose cells are measurements or bad.
+        judged = [c for c in (*places, *(() if worded else others[1:])) if c.answers]
+        shares = [c.share(cells.rank_of) if worded or counted else c.number_share for c in judged]
+        return 2 * sum(share <= 0.5 for share in shares) >= len(judged)
 
     # The cells are numbers: either ranks, or items with names such as 1, 6 and 11.
     bare = all(headings.place_of(column.heading) is not None for column in places)
@@ -64,7 +66,6 @@ def _are_places(table: Table, places: Places) -> bool:
     if 0 < len(worded) < len(places):
         return False
     if not worded:
-        counted = sorted(places.values()) == list(range(1, len(places) + 1))
         if known or not counted:
             return counted and all(column.names <= known for column in places)
     elif known:
@@ -142,20 +143,20 @@ def read_places(table: Table, places: Places) -> Votes:
 
 
 def _names(table: Table, columns: Sequence[Column], whole: Set[str], cell: str) -> list[str]:
-    """A cell holds a tie if its parts are names by themselves: `a = b`, or two marks, `a|b`."""
+    """A cell holds a tie if its parts are items: `a = b`, or two marks, `a|b`."""
     if fold(cell) in table.known:
         return [cell]
     for mark in filter(cell.__contains__, "=|;/,"):
         tied = [name.strip() for name in cell.split(mark)]
         held = [bool(name) and fold(name) in whole for name in tied]
-        if mark == "=" and (table.known or all(held)):
+        if (all(held) or mark == "=") if table.known else (all(held) and mark == "="):
             return tied
         if " = " in cell:
             raise table.cell_error(columns, {cell}, "which may be a tie or one name; give --items")
-        if all(held) or (mark == "|" and any(held) and all(tied)):
-            # A ballot that ranks both "C/C++" and "C" shows that they are two items.
-            rows = (row for row in zip(*(c.sample for c in columns), strict=True) if cell in row)
-            if not any(name in row for row in rows for name in tied):
-                table.warn(f'read "{mark}" between two items as a tie; --items can undo that')
-                return tied
+        if all(held) and mark in "|;":
+            table.warn(f'read "{mark}" between two items as a tie; --items can undo that')
+            return tied
+        # "C/C++" may well stand beside "C" and "C++".
+        if all(held) or (mark == "|" and any(held)):
+            table.warn(f"{quoted(cell)} counts as one item; list the items with --items for a tie")
     return [] if cells.is_blank(cell) else [cell]

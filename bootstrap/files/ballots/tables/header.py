@@ -1,7 +1,7 @@
 """Finding a table's header: below any titles, on several rows, or not there at all."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import dropwhile, islice
 from os.path import commonprefix
 
@@ -42,10 +42,15 @@ def read_table(source: Source, rows: Sequence[Row]) -> Table:
     titles = next((at for at, row in enumerate(rows[:_MOST_TITLE_ROWS]) if len(row.filled) > 1), 0)
     if not _stacked(rows[titles:]):
         titles = _count_titles(rows)
-    for row in rows[:titles]:
-        source.note(row.line, f"skipped the title {quoted(' '.join(row.filled))}")
-    rows = rows[titles:]
+    above, rows = rows[:titles], rows[titles:]
     heads, height = _stacked(rows) or _single(source, rows)
+    for row in above:
+        skipped = f"skipped the title {quoted(' '.join(row.filled))}"
+        if above[-1].line + 1 == rows[0].line and len(row.cells) >= len(heads):
+            fix = 'if it is none, head the columns "voter", "first" and so on'
+            source.warn(row.line, f"{skipped}; {fix}")
+        else:
+            source.note(row.line, skipped)
     start = rows[height - 1].line + 1 if height else rows[0].line
     body = dropwhile(lambda record: record[0] < start, records(source.text, source.name))
     tracked = iter(source.track(body, source.text.count("\n")))
@@ -113,6 +118,7 @@ def _surveymonkey(rows: Sequence[Row]) -> tuple[list[Heading], int] | None:
     above, below = rows[:2]
     if (
         below.cell(0)
+        or _heading(below.cell(1)).question
         or len(above.filled) < 2
         or not all(row.cell(0) for row in (above, *rows[2:3]))
     ):
@@ -149,10 +155,13 @@ def _count_titles(rows: Sequence[Row]) -> int:
     return 0
 
 
+def _names(texts: Iterable[str]) -> set[str]:
+    return {fold(name) for text in texts for name in (text, *text.split("="))}
+
+
 def _recurs(row: Row, below: Sequence[Row]) -> bool:
     """Whether a row's names are those of the rows below, as a ballot's are and a header's not."""
-    spelt = {cell for other in below for cell in other.cells}
-    others = {fold(name) for cell in spelt for name in (cell, *cell.split("="))}
+    others = _names({cell for other in below for cell in other.cells})
     again = [cell for cell in row.filled if fold(cell.partition("=")[0] or cell) in others]
     same = any(other.cells == row.cells for other in below)
     return 2 * len(again) >= len(row.filled) and not (same and has_known_headings(row))
@@ -160,7 +169,8 @@ def _recurs(row: Row, below: Sequence[Row]) -> bool:
 
 def _is_header_instead(row: Row, above: Row, below: Sequence[Row]) -> bool:
     """Whether `row` is the header, making the row `above` a title that holds a separator."""
-    if not below or ">" in "".join(row.cells) or all(map(cells.is_unranked, row.cells[1:])):
+    ballot = any(">" in cell or cell.endswith(";") for cell in row.cells)
+    if not below or ballot or all(map(cells.is_unranked, row.cells[1:])):
         return False
     # An empty corner does not make a header narrower.
     wider = len(row.cells) > len(above.cells)
@@ -198,9 +208,7 @@ def _is_ballot(source: Source, first: Row, body: Sequence[Row]) -> bool:
         if known:
             if has_known_headings(first) and not known.issuperset(map(fold, first.filled[1:])):
                 return False
-            return any(fold(cell) in known for cell in first.filled) and any(
-                fold(cell) in known for cell in answers
-            )
+            return all(not known.isdisjoint(_names(each)) for each in (first.filled, answers))
         return _recurs(first, body) and not has_known_headings(first)
     labels = first.filled[1:] or first.filled
     cells_below = answers | {row.cell(0) for row in body}

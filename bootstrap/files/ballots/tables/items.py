@@ -6,20 +6,23 @@ that it is no item, and if just one of them does, that is a doubt.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.tables import numbers
 from bootstrap.files.ballots.tables.numbers import is_ranking, is_strict, leaves_room, sampled
-from bootstrap.files.ballots.tables.table import Column, Table, listed, names_in
+from bootstrap.files.ballots.tables.table import Column, Table, listed
 from node.quantity import QuantityError, read_quantities, unit_of
 from node.ranking.names import fold
 
-# No item stands outside the others' ranking in this many different ways.
+# How many rows must stand outside the others' ranking for a doubt, and in how many different ways
+# for the column to be no item.
+_DOUBTFUL = 3
 _PLAINLY_APART = 6
 
 
@@ -27,18 +30,13 @@ def item_columns(table: Table, columns: Sequence[Column]) -> list[Column]:
     unnamed = [c for c in columns if _is_listed(table, c) or not c.is_auxiliary]
     if not (found := _with_numbers(table, unnamed)):
         return [column for column in columns if column.is_numeric] or list(columns)
+    plain = all(c in found or (c.number < found[0].number and "" not in c.values) for c in unnamed)
     if not table.known:
+        _doubt_numbered_voters(table, found, plain=plain)
         found = _with_auxiliary_items(table, columns, found)
-    found = _without_facts(table, found)
-    plain = all(
-        c in found or (c.number < found[0].number and not (c.heading and c.is_numeric))
-        for c in unnamed
-    )
-    for column, possible in _strays(table, [column for column in found if column.answers]):
-        if not _is_listed(table, column):
-            items = numbers.ranking_among(found) or found
-            table.doubt(_may_be_other(column, items), plain=plain and possible)
-            break
+    found = _without_facts(table, found, plain=plain)
+    if len(answered := [column for column in found if column.answers]) > 1:
+        _doubt_strays(table, answered, plain=plain)
     return found
 
 
@@ -75,6 +73,23 @@ def _with_numbers(table: Table, columns: list[Column]) -> list[Column]:
     return [column for column in columns if column in numeric or is_item(column)]
 
 
+def _doubt_numbered_voters(table: Table, columns: Sequence[Column], *, plain: bool) -> None:
+    """A first column may number the voters, if it counts up or its numbers exceed all others."""
+    first, *rest = columns
+    if len(rest) < 2 or len(table.lines) < 2 or not (first.is_unique and first.is_numeric):
+        return
+    if first.is_fact or _is_listed(table, first) or first in numbers.ranking_among(columns):
+        return
+    largest = max(len(columns), *(column.largest for column in rest))
+    beyond, several = first.largest > largest, len(table.lines) > 2
+    rises = (np.diff(first.numbers) > 0).all() and first.numbers.min() > 10 * largest
+    counts_up = several and first.counts_up
+    if (counts_up or beyond) and is_ranking(sampled(rest)).all():
+        raise table.error(_may_be_other(first, columns))
+    if (several and rises) or (counts_up and not is_ranking(sampled(columns)).all()):
+        table.doubt(_may_be_other(first, columns), plain=plain)
+
+
 def _with_auxiliary_items(
     table: Table, columns: Sequence[Column], found: list[Column]
 ) -> list[Column]:
@@ -85,117 +100,93 @@ def _with_auxiliary_items(
     behind = [column for column in named if column.number > found[0].number]
     if named and not is_ranking(sampled(found)).all():
         for extra in (named, behind, *([column] for column in named)):
-            if is_ranking(sampled([*found, *extra])).all():
-                return [column for column in columns if column in found or column in extra]
-    largest = np.nanmax(sampled(found), initial=0)
-    for column in behind:
-        least, most = np.nanmin(sampled([column]), initial=np.inf), column.largest
-        # An item that everyone puts last leaves no gap in the others' ranks.
-        last = most <= len(found) + len(behind) and not column.counts_up
-        counts = column.counts and least <= len(found)
-        if column.number < found[-1].number or (last and not counts):
-            raise table.error(_may_be_other(column, found))
-        if headings.is_remark(column.heading) and len(found) < least <= largest:
-            table.doubt(_may_be_other(column, found))
+            whole = [column for column in columns if column in found or column in extra]
+            if is_ranking(sampled(whole)).all():
+                for column in extra if not is_strict(sampled(whole)).all() else ():
+                    table.warn(_may_be_other(column, whole))
+                return whole
+    largest = max(column.largest for column in found)
     for column in named:
-        ahead = column not in behind and headings.is_remark(column.heading)
-        if ahead and not column.counts_up and is_ranking(sampled([*found, column])).all():
+        least = np.nanmin(column.numbers, initial=np.inf)
+        # An item that everyone puts last leaves no gap in the others' ranks.
+        last = column.largest <= len(found) + len(behind) and not column.counts_up
+        counts = column.counts and least <= len(found)
+        if column in behind and (column.number < found[-1].number or (last and not counts)):
+            raise table.error(_may_be_other(column, found))
+        voters = column.names_voters and column.number == 1 and column.share(str.isdigit) == 1
+        if not (voters or column.counts or column.counts_up) and least <= 2 * largest:
             table.warn(_may_be_other(column, found))
     return found
 
 
-def _without_facts(table: Table, columns: list[Column]) -> list[Column]:
+def _without_facts(table: Table, columns: list[Column], *, plain: bool) -> list[Column]:
     """A heading such as "Age" may be a fact about the voter. So may one that --items lacks."""
-    known = table.known
-    facts = [c for c in columns if (c.is_fact or known) and not _is_listed(table, c)]
-    rest = [column for column in columns if column not in facts]
-    if not rest:
+    facts = [c for c in columns if (c.is_fact or table.known) and not _is_listed(table, c)]
+    if not (rest := [column for column in columns if column not in facts]):
         return columns
-    ranked = len(rest) > 1 and numbers.are_rankings(sampled(rest), strict=False)
     whole, without = sampled(columns), sampled(rest)
-    pushes = is_ranking(whole).all() and not is_ranking(without).all()
-    ties_fit = pushes or (leaves_room(whole).all() and not is_strict(without).all())
-    texts = [column for column in table.columns if column.is_text and not column.is_auxiliary]
-    left_out = []
+    ranked = len(rest) > 1 and numbers.are_rankings(without, strict=False)
+    ties_fit = leaves_room(whole).all() and not is_strict(without).all()
+    found = list(columns)
     for column in facts:
         among = rest[0].number < column.number < rest[-1].number
-        if not column.answers:
-            fits, apart = True, not among
-        elif ranked and (column.asks or (not ties_fit and _clashes(column, rest, columns))):
-            fits = column.largest <= 2 * len(columns) and not column.asks
-            cut_off = any(rest[-1].number < c.number < column.number for c in texts)
-            named = known or cut_off or headings.is_flag(column.heading)
-            apart = not fits or bool(named) or not (among or _ties_like_an_item(column, rest))
+        near = column.largest <= 2 * len(columns)
+        clerical = headings.is_clerical(column.heading)
+        may_be_item = plain and near and not (clerical or table.known or table.reading.best)
+        if may_be_item and column.answers and (among or _ties_like_an_item(column, rest)):
+            apart = False
+        elif column.answers:
+            clashes = not ties_fit and _outside(column, rest, columns).any()
+            apart = ranked and (clashes or (clerical and column.asks))
         else:
-            continue
+            apart = not among
         if apart:
-            left_out.append(column)
-        if fits and not known:
+            found.remove(column)
+        clear = not near if apart else is_strict(whole).all() and not clerical
+        if not (clear or table.known):
             table.warn(_may_be_other(column, columns))
-    return [column for column in columns if column not in left_out]
+    return found
 
 
 def _ties_like_an_item(column: Column, rest: Sequence[Column]) -> bool:
-    """Its ranks are valid, and it is last or with the same item, as a flag would not be."""
+    """It ties with one item only, or seldom, or as the others do. A year would tie with any."""
     own, others = sampled([column]), sampled(rest)
-    above_last = own[:, 0] < np.nan_to_num(others).max(axis=1)
-    faithful = (others == own)[above_last].all(axis=0).any()
-    return bool(is_ranking(np.hstack([own, others])).all() and (faithful or len(rest) == 2))
+    tied = own[:, 0] <= np.nan_to_num(others).max(axis=1)
+    usual = tied.sum() < _DOUBTFUL or not is_strict(others).all()
+    valid = is_ranking(np.hstack([own, others])).all()
+    return bool((others == own)[tied].all(axis=0).any() or (valid and usual))
 
 
-def _clashes(column: Column, ranking: Sequence[Column], whole: Sequence[Column]) -> float:
-    """How strongly the rows say that this column is not one more item of the ranking."""
-    own, others = sampled([column])[:, 0], sampled(ranking)
-    filled = (~np.isnan(others)).sum(axis=1)
-    last = np.nan_to_num(others).max(axis=1)
-    weights = np.select(
-        [
-            np.isnan(own) | (own == filled + 1) | (own == last + 1) | is_strict(sampled(whole)),
-            (own > 2 * (len(ranking) + 1)) | (own < 1),
-            # Voters often tie the items that they like least.
-            (own == last) & (last > 1) | leaves_room(sampled(whole)),
-        ],
-        [0, 3, 0.25],
-        1,
-    )
-    return float(weights.sum())
+def _outside(column: Column, rest: Sequence[Column], whole: Sequence[Column]) -> NDArray[np.bool_]:
+    """The rows in which this column neither pushes the rest down nor comes right after them."""
+    own, others = column.numbers, sampled(rest)
+    filled, last = (~np.isnan(others)).sum(axis=1), np.nan_to_num(others).max(axis=1)
+    fits = np.isnan(own) | (own == filled + 1) | (own == last + 1) | is_strict(sampled(whole))
+    return np.asarray(~fits)
 
 
-def _strays(table: Table, columns: Sequence[Column]) -> Iterator[tuple[Column, bool]]:
-    """The columns that seem to be no items, each with whether it may still be one."""
-    if len(columns) < 2:
-        return
+def _doubt_strays(table: Table, columns: Sequence[Column], *, plain: bool) -> None:
     ranks, best = sampled(columns), table.reading.best
     ranked = is_ranking(ranks).all()
-    ranking = numbers.ranking_among(columns)
-    if len(columns) > 2 and (first := columns[0]) not in ranking and first.is_unique:
-        # It may number the voters.
-        own, others = ranks[:, 0], ranks[:, 1:]
-        largest = np.nanmax(others, initial=len(columns))
-        counts_up, beyond = len(own) > 2 and first.counts_up, len(own) > 1 and own.max() > largest
-        rises = len(own) > 2 and (np.diff(own) > 0).all() and own.min() > 10 * largest
-        sure = (counts_up and beyond) or ((counts_up or beyond) and is_ranking(others).all())
-        if sure or rises or (counts_up and not ranked):
-            yield first, not sure
-    strict = ranking and not best and (is_strict(sampled(ranking)).all() or not ranked)
-    # Two columns hold 1 and 2 by chance more easily than three hold 1, 2 and 3.
-    enough = 2 if len(ranking) > 2 else 3
+    ranking = [] if best else numbers.ranking_among(columns)
+    strays = [] if ranked else _other_measures(table, columns)
     for at, column in enumerate(columns):
-        counts = headings.is_perhaps_count(column.heading)
-        large = column.largest > 2 * len(columns) and 2 < len(columns) < 40 and not best
-        if (counts or large) and numbers.are_rankings(np.delete(ranks, at, axis=1), strict=False):
-            yield column, (ranked or not counts) and not _is_apart(column, ranking)
-        elif strict and column not in ranking and _clashes(column, ranking, columns) >= enough:
-            yield column, not _is_apart(column, ranking)
-    if not ranked:
-        yield from ((column, not column.asks) for column in _other_measures(table, columns))
-
-
-def _is_apart(column: Column, ranking: Sequence[Column]) -> bool:
-    if len(ranking) < 3 or len(column.answers) < 3 or column in ranking:
-        return False
-    ranks = sampled([*ranking, column])
-    return len(np.unique(np.nan_to_num(ranks[~is_strict(ranks)]), axis=0)) >= _PLAINLY_APART
+        if _is_listed(table, column):
+            continue
+        large = column.largest > 2 * len(columns) > 4 and not best
+        odd = large or headings.is_perhaps_count(column.heading)
+        odd = odd and numbers.are_rankings(np.delete(ranks, at, axis=1), strict=False)
+        rows = ranks[:0]
+        if ranking and column not in ranking and (is_strict(sampled(ranking)).all() or not ranked):
+            # Voters often tie the items that they like least.
+            last = column.numbers == np.nan_to_num(sampled(ranking)).max(axis=1)
+            rows = ranks[_outside(column, ranking, columns) & ~last & ~leaves_room(ranks)]
+        ways = len(np.unique(np.nan_to_num(rows), axis=0)) if len(column.answers) > 2 else 0
+        if odd or column in strays or len(rows) >= _DOUBTFUL:
+            counts = headings.is_perhaps_count(column.heading) and odd and not ranked
+            possible = ways < _PLAINLY_APART and not counts
+            table.doubt(_may_be_other(column, ranking or columns), plain=plain and possible)
+            return
 
 
 def _other_measures(table: Table, columns: Sequence[Column]) -> list[Column]:
@@ -205,22 +196,18 @@ def _other_measures(table: Table, columns: Sequence[Column]) -> list[Column]:
         sizes = read_quantities(f"1 {unit[1]}" for unit in units if unit and not unit[1].isdigit())
         if len(set(sizes.values())) > 1:
             table.doubt("the headings give different units; write each unit in its cells")
-    few = len(names_in(columns)) <= len(columns) + 1 < len(table.lines) * len(columns) / 2
-    if few and max(c.largest for c in columns) > 2 * len(columns) and not table.reading.best:
-        table.doubt("the same few numbers recur; give --layout choices if they are the items")
     with_unit = {c for c in columns if c.share(unit_of) and c.share(cells.rank_of) < 1}
     typed = table.source.typed
     units_expected = any(c.share(unit_of) == 1 and typed.isdisjoint(c.answers) for c in with_unit)
     named = [c for c in columns if c.is_fact or c.is_value or headings.is_perhaps_count(c.heading)]
     strays = [c for c in columns if c in named or (units_expected and c not in with_unit)]
-    strays = [column for column in strays if not _is_listed(table, column)]
-    if len(strays) < len(columns):
-        return strays
-    table.doubt(
-        f"the columns {listed(strays)} seem to be measures, not items; if each row is an item, "
-        "choose one measure and give --layout transposed, and otherwise give --columns"
-    )
-    return []
+    if len(strays) == len(columns) and not table.known:
+        table.doubt(
+            f"the columns {listed(strays)} seem to be measures, not items; if each row is an item, "
+            "choose one measure and give --layout transposed, and otherwise give --columns"
+        )
+        return []
+    return strays
 
 
 def _may_be_other(stray: Column, columns: Sequence[Column]) -> str:

@@ -14,6 +14,7 @@ from bootstrap.files.ballots.tables.roles import leave_out
 from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, listed
 from bootstrap.files.ballots.votes import Votes
 from bootstrap.terminal import plural
+from node.errors import InputError
 from node.quantity import unit_of
 from node.ranking.names import fold, quoted
 
@@ -37,7 +38,8 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         if wanted <= set(pair) and set(numeric) - set(pair)
         if stated or _are_keys(table, pair, numeric)
     ]
-    if pairs:
+    asked = stated or table.chosen or table.voter or table.reading.best
+    if pairs and (asked or not _is_plain(table, pairs, held)):
         taken = columns if table.chosen else [*pairs[0], *numeric]
         yield Claim(Support.GROUP, "", taken, partial(_read, table, pairs, numeric))
 
@@ -54,31 +56,54 @@ def _may_be_key(table: Table, column: Column, numeric: Sequence[Column]) -> bool
 
 
 def _are_keys(table: Table, pair: Sequence[Column], numeric: Sequence[Column]) -> bool:
-    """Their headings say so, or they fill most of a grid and the rows are no rankings."""
+    """Their headings say so, or both recur and no two rows have the same pair."""
     kinds, values = {column.kind for column in pair}, set(numeric) - set(pair)
-    ranks = len(numeric) > 1 and numbers.is_ranking(numbers.sampled(numeric)).all()
-    recurs = [1 < len(column.values) < len(table.lines) for column in pair]
-    voters = [c for c in pair if c.kind in ("voter", "place") and not c.is_unique]
-    wide = ranks or any(c in numeric and c.kind == "place" and len(c.values) > 1 for c in pair)
-    if "item" in kinds and voters and (all(recurs) or not wide):
+    if "item" in kinds and any(c.kind in ("voter", "place") and not c.is_unique for c in pair):
         return True
+    sizes, rows = [len(column.values) for column in pair], len(table.lines)
     others = table.without([*pair, *numeric])
-    # Columns of choices share their names, and may have a count beside them.
+    row_names = any(column.is_unique and not column.is_dates for column in others)
+    # Columns of choices share their names, or have their voters or a count beside them.
     shared = any(a is not b and a.names & b.names for a in pair for b in (*pair, *others))
-    labelled = not table.voter and any(
-        c.is_text and c.is_unique and not c.is_dates for c in table.columns[:1]
-    )
-    choices = kinds == {None} and (shared or labelled or all(c.counts for c in values))
-    row_names = len(values) > 1 and any(c.is_unique and not c.is_dates for c in others)
-    if ranks or choices or row_names or not all(recurs):
+    choices = kinds == {None} and (shared or row_names or all(c.counts for c in values))
+    if (choices and not table.voter) or (len(values) > 1 and row_names):
         return False
-    filled = len(table.lines) / (len(pair[0].values) * len(pair[1].values))
-    if _is_doubtful(pair, numeric) and (len(values) > 1 or filled < 1):
+    if not all(1 < size < rows for size in sizes):
         return False
-    if filled < 2 / 3 and len(numeric) > 1 and not (table.reading.best or table.chosen):
+    if _is_doubtful(pair, numeric) and (len(values) > 1 or rows < sizes[0] * sizes[1]):
         return False
+    return _tell_apart(pair)
+
+
+def _tell_apart(pair: Sequence[Column]) -> bool:
     codes = pair[0].codes * np.int64(len(pair[1].values)) + pair[1].codes
-    return len(np.unique(codes)) == len(table.lines)
+    return len(np.unique(codes)) == len(codes)
+
+
+def _is_plain(table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence[Column]) -> bool:
+    """Whether to read a row for each voter instead: it fits, and the headings do not settle it."""
+    if table.known:
+        return any(fold(column.heading) in table.known for column in numeric)
+    held = [c for c in numeric if not (c.is_auxiliary and (c.counts or c.counts_up))]
+    named = [column for column in held if not column.is_auxiliary]
+    texts = (
+        c.number for c in table.columns if c.is_text and c not in numeric and not c.is_auxiliary
+    )
+    if len(held) < 2 or not named or not table.is_headed or max(texts, default=0) > named[0].number:
+        return False
+    ranks = (
+        numbers.is_ranking(numbers.sampled(each)).all() for each in (held, named) if len(each) > 1
+    )
+    if any(ranks) or len(numbers.ranking_among(numeric)) > 2:
+        return True
+    repeated = any(column.names_voters and not column.is_unique for column in table.columns)
+    if repeated or any(headings.is_summary(column.heading) for column in named):
+        return False
+    try:
+        *pair, _ = _roles(table, pairs, numeric)
+    except InputError:
+        return True
+    return any(column.is_unique for column in pair) or not _tell_apart(pair)
 
 
 def _is_doubtful(pair: Sequence[Column], numeric: Sequence[Column]) -> bool:
@@ -87,9 +112,11 @@ def _is_doubtful(pair: Sequence[Column], numeric: Sequence[Column]) -> bool:
     return unnamed and not (_is_named(numeric[-1]) or numeric[-1].share(unit_of) == 1)
 
 
-def _voter_and_item(
+def _roles(
     table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence[Column]
-) -> tuple[Column, Column]:
+) -> tuple[Column, Column, Column]:
+    """The voter, the item and the value."""
+
     def standing(column: Column) -> int:
         if column is table.voter:
             return len(_KINDS)
@@ -113,7 +140,7 @@ def _voter_and_item(
             "or --layout ranks if each row is a voter"
         )
     item, voter = sorted(found[0], key=standing)
-    return voter, item
+    return voter, item, _value_column(table, [c for c in numeric if c not in (voter, item)])
 
 
 def _value_column(table: Table, columns: Sequence[Column]) -> Column:
@@ -134,8 +161,7 @@ def _read(table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence[Col
             "there seems to be a row for each voter and item, but no header; "
             'add one, such as "voter,item,value"'
         )
-    voter, item = _voter_and_item(table, pairs, numeric)
-    value = _value_column(table, [column for column in numeric if column not in (voter, item)])
+    voter, item, value = _roles(table, pairs, numeric)
     table.refuse_spanning([voter, item])
     if "" in voter.values:
         raise table.cell_error([voter], {""}, "but every row needs its voter")

@@ -20,6 +20,10 @@ Numbers = NDArray[np.float64]
 _NEARLY_ALL = 0.9
 _MOST_COLUMNS_SEARCHED = 40
 _ASK = "give --best lowest or --best highest if the cells are measurements or scores"
+_AS_RANKS = (
+    "read the numbers as ranks, so the lowest is the best; "
+    "give --best highest if they are scores, or --best lowest to confirm it"
+)
 _TWO_WAYS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}(?![0-9.,]).*")
 
 
@@ -84,14 +88,21 @@ def are_ranks(numbers: Numbers) -> bool:
     return bool(fit and 2 * is_ranking(numbers).sum() > len(numbers))
 
 
-def levels(table: Table, columns: Sequence[Column], *, ranked: bool) -> Indexes:
+def levels(
+    table: Table, columns: Sequence[Column], *, ranked: bool, guessed: bool = False
+) -> Indexes:
     """A row for each of the table's: 0 for the best number anywhere, and -1 for a blank.
 
-    `ranked` says that the numbers look like rankings.
+    `ranked` says that the numbers look like rankings, and `guessed` that only they show the layout.
     """
     values = _values(table, columns)
     if not (best := table.reading.best):
-        _refuse_unless_lowest_first(table, columns, values, ranked=ranked)
+        clear = _check_lowest_first(table, columns, values, ranked=ranked)
+        if guessed and not ranked:
+            others = "give --columns if some are no items, or --layout choices or long for names"
+            table.warn(f"{_AS_RANKS}; {others}")
+        elif not clear:
+            table.note(_AS_RANKS)
     if best == "lowest":
         _warn_of_failures(table, columns, values)
     order = sorted(set(values.values()), reverse=best == "highest")
@@ -163,10 +174,10 @@ def _decimal_mark(table: Table, columns: Sequence[Column], texts: Sequence[str])
     return "."
 
 
-def _refuse_unless_lowest_first(
+def _check_lowest_first(
     table: Table, columns: Sequence[Column], values: dict[str, float], *, ranked: bool
-) -> None:
-    """Without --best, only plain numbers from 1 up are read, as ranks."""
+) -> bool:
+    """Without --best, only plain numbers from 1 up are read. Returns whether 1 is surely best."""
     if measured := {text for text, value in values.items() if cells.rank_of(text) != value}:
         raise table.cell_error(columns, measured, f"which is a measurement, not a rank; {_ASK}")
     if low := {text for text, value in values.items() if value < 1}:
@@ -183,8 +194,4 @@ def _refuse_unless_lowest_first(
     }
     if upside_down or (ends and not ranked and not any(ends.values())):
         raise table.cell_error(columns, upside_down or {*ends}, f"so 1 may not be the best; {_ASK}")
-    if not ranked or (ends and not any(ends.values())):
-        table.note(
-            "read the numbers as ranks, so the lowest is the best; "
-            "give --best highest if they are scores, or --best lowest to confirm it",
-        )
+    return ranked and (not ends or any(ends.values()))

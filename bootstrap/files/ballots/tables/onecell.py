@@ -10,7 +10,7 @@ from bootstrap.files import headings
 from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.plausibility import refuse_implausible, refuse_other_notations
 from bootstrap.files.ballots.tables.roles import voters_and_counts
-from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table
+from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, names_in
 from bootstrap.files.ballots.votes import Votes
 from node.ranking.names import fold, quoted
 
@@ -21,12 +21,14 @@ _ASKS_FOR_ORDER = re.compile(r"\b(rank(ed|ing)?|order|prioriti[sz]e|sort|arrange
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     for column in columns:
         asked = table.reading.layout == "ballots" and len(table.chosen) == 1
-        if not asked and (not column.is_text or column.is_auxiliary or column.is_dates):
+        titled = column.words in headings.BALLOT_HEADINGS
+        worded = column.answers and column.share(cells.rank_of) <= 0.5
+        other = not titled and (not column.is_text or column.is_auxiliary or column.is_dates)
+        if not asked and (other or not worded):
             continue
         if any(fold(cell) in table.known for cell in column.answers if _TEXT in cell):
             continue
         mark = _mark_of(table, column)
-        titled = column.words in headings.BALLOT_HEADINGS
         if mark or titled or asked:
             support = _support(table, column, mark) if mark else Support.SHAPE
             support = Support.FULL if len(table.chosen) == 1 else support
@@ -37,12 +39,14 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
 
 def _mark_of(table: Table, column: Column) -> str | None:
     """What stands between the names, if the cells are lists."""
-    if column.share(lambda cell: cell.endswith(";")) > 0.5 and column.share(
-        lambda cell: ";" in cell[:-1]
-    ):
+    several = column.share(lambda cell: ";" in cell[:-1]) or _ASKS_FOR_ORDER.search(column.words)
+    if several and column.share(lambda cell: cell.endswith(";")) > 0.5:
         return ";"
     titled = column.words in headings.BALLOT_HEADINGS
-    if column.share(lambda cell: re.search("[^>=]>[^>=]", cell)) > (0 if titled else 0.5):
+    # Most voters may name one item only, which then is on the longer ballots too.
+    longer = {fold(name) for cell in column.answers if _TEXT in cell for name in cell.split(_TEXT)}
+    alone = titled or (longer & column.names) - names_in(table.without([column]))
+    if column.share(lambda cell: re.search("[^>=]>[^>=]", cell)) > (0 if alone else 0.5):
         return _TEXT
     if titled and column.share(lambda cell: "=" in cell or cell.startswith('"')):
         return _TEXT

@@ -41,12 +41,12 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     claimed = columns if table.chosen else numeric
     if ranking := numbers.ranking_among([c for c in numeric if not (c.is_fact or c.is_auxiliary)]):
         yield Claim(Support.FULL, "", columns if table.chosen else ranking, read)
-    elif any(fold(column.heading) in table.known for column in columns):
+    elif any(fold(c.heading) in table.known for c in (*plain, *table.holding_numbers(columns))):
         yield Claim(Support.SHAPE, "", columns, read)
     elif table.is_headed and sum(not (c.counts_up or c.is_fact) for c in numeric) > 1:
-        yield Claim(Support.SHAPE, "", claimed, read)
+        yield Claim(Support.NONE if table.known else Support.SHAPE, "", claimed, read)
     elif table.is_headed and numeric:
-        held = [c for c in table.holding_numbers(columns) if not c.counts or c.largest < 3]
+        held = [c for c in table.holding_numbers(columns) if not c.is_auxiliary or c.largest < 3]
         worded = [c for c in plain if c.names and not (c in numeric or c.is_unique)]
         ranks = len(held) > 1 and (len(worded) < 2 or numbers.are_ranks(numbers.sampled(held)))
         if table.reading.best or ranks or not worded:
@@ -65,7 +65,8 @@ def _read_plain(table: Table, columns: Sequence[Column]) -> Votes:
         transposed.doubt_rows_of_items(table, numeric)
         _doubt_header(table, numeric)
     chosen = list(table.chosen) or item_columns(table, columns)
-    return _read(table, {column: column.heading for column in chosen})
+    guessed = not (table.chosen or table.known or table.reading.layout)
+    return _read(table, {column: column.heading for column in chosen}, guessed=guessed)
 
 
 def _doubt_header(table: Table, columns: Sequence[Column]) -> None:
@@ -83,7 +84,7 @@ def _doubt_header(table: Table, columns: Sequence[Column]) -> None:
         )
 
 
-def _read(table: Table, items: Mapping[Column, str]) -> Votes:
+def _read(table: Table, items: Mapping[Column, str], *, guessed: bool = False) -> Votes:
     # A bad cell in a dropped column does no harm.
     kept = {c: name for c, name in items.items() if fold(name) not in table.source.dropped} or items
     ranked = numbers.are_ranks(numbers.sampled(list(items)))
@@ -96,7 +97,7 @@ def _read(table: Table, items: Mapping[Column, str]) -> Votes:
         votes.declare(table.header_line, name)
         if not column.answers:
             table.note(f"nobody ranks {quoted(name)}; --drop leaves it out")
-    levels = numbers.levels(table, list(kept), ranked=ranked)
+    levels = numbers.levels(table, list(kept), ranked=ranked, guessed=guessed)
     codes = np.array([votes.code(name) for name in kept.values()], np.int32)
     named = np.where(levels < 0, np.int32(-1), codes)
     votes.add_rows(table.lines, named, levels, *voters_and_counts(table, votes, list(items)))

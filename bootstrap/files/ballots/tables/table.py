@@ -20,7 +20,7 @@ from bootstrap.files.ballots.votes import Indexes, Votes
 from bootstrap.files.csvrows import Record
 from bootstrap.terminal import some_of
 from node.errors import InputError
-from node.quantity import is_time, unit_of
+from node.quantity import unit_of
 from node.ranking.names import fold, quoted
 
 # A table's shape is judged by this many of its rows, and a column's by this many different cells.
@@ -167,11 +167,10 @@ class Table:
         names = {name for name in numbers if (cells.rank_of(name) or math.inf) > len(columns)}
         united = [c for c in numeric if c.share(cells.rank_of) <= 0.5 < c.share(unit_of)]
         if not (self.reading.best or any(fold(c.heading) in self.known for c in united)):
-            # So is 5 GHz, if there are few such cells and they recur.
-            spelt, filled = names_in(united), sum(c.answers.total() for c in united)
-            alone = sum(not column.is_auxiliary for column in self.columns) == 1
-            share = 0.5 if any(map(is_time, spelt)) else 1 if alone else 0.75
-            few = min(2 * len(united) + 2, share * filled)
+            # So is 5 GHz, if there are few such cells and one recurs. For 5 ms, most must.
+            spelt, filled = names_in(united), sum(column.answers.total() for column in united)
+            brief = any(re.search("[mµμun]s$", name) for name in spelt)
+            few = min(2 * len(united) + 2, filled // 2 if brief else filled - 1)
             names |= spelt if len(spelt) <= few or spelt <= self.known else set()
         return [column for column in numeric if column.names.isdisjoint(names)]
 

@@ -14,6 +14,7 @@ _WAY_OUT = (
     "or --voter-column 1 if the rows are the voters"
 )
 _ROWS_OF_ITEMS = f"each row here seems to be an item; {_WAY_OUT}"
+_SIZED = re.compile(r"[-:][0-9.]+[bB]\b")
 _NUMBERED_VOTER = re.compile(
     r"(voter|judge|juror|respondent|reviewer|rater|expert|participant|ballot) ?\w{1,3}|j[0-9]+"
 )
@@ -64,11 +65,12 @@ def doubt_rows_of_items(table: Table, columns: Sequence[Column]) -> None:
     if turned and len(down) > 1 and not numbers.is_strict(across).all():
         cause = f"each column ranks the rows, so the voters may be the columns; {_WAY_OUT}"
         table.doubt(cause, plain=bool(ranked or not (whole or named)))
-    elif named:
+    elif named and (table.reading.best or not ranked or numbers.is_ranking(down).all()):
         table.doubt(_ROWS_OF_ITEMS)
     elif not ranked and {"model", "method", "rank"} & {c.words for c in (label, *columns)}:
-        # A leaderboard holds scores. A host's model may head its times too.
-        (table.doubt if table.reading.best == "highest" else table.warn)(_ROWS_OF_ITEMS)
+        # Hosts have models too, so only names such as "heron-7b" show a leaderboard.
+        board = table.reading.best == "highest" and label.share(_SIZED.search) > 0.5
+        (table.doubt if board else table.warn)(_ROWS_OF_ITEMS)
 
 
 def doubt_rows_of_places(table: Table, columns: Sequence[Column]) -> None:

@@ -30,7 +30,8 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         return
     worded = [c for c in columns if c.names and not c.is_auxiliary and c not in numeric]
     rankings = [b for b in _blocks(worded) if len(b) > 1 and repeats(b) <= 0.5 and not _graded(b)]
-    support = Support.SHAPE if rankings or not table.is_headed else Support.NONE
+    named = any(column.names & table.known for column in worded)
+    support = Support.SHAPE if rankings or named or not table.is_headed else Support.NONE
     yield Claim(support, "", next(iter(rankings), columns), partial(_find_and_read, table, columns))
 
 
@@ -86,7 +87,8 @@ def _find_and_read(table: Table, free: Sequence[Column]) -> Votes:
             )
         if named and not known and label.is_text:
             table.warn(_may_be_choice(label))
-    if not any(column.names for column in found):
+    lone = len(found) == 1 and not known and any(c.is_value for c in columns if c not in found)
+    if lone or not any(column.names for column in found):
         raise table.error("no column holds ranks or choices; name those that do with --columns")
     plain = all(c in found or (c.number < found[0].number and c.is_unique) for c in columns)
     # A column may be called "gateway" and hold choices.
@@ -98,7 +100,8 @@ def _find_and_read(table: Table, free: Sequence[Column]) -> Votes:
 def _without_facts(columns: list[Column], sharing: list[Column]) -> list[Column]:
     """Leave out the dates, numbers, questions and facts about the voter, unless choices are so."""
     traits: tuple[Callable[[Column], bool], ...] = (
-        lambda c: c.is_dates and (c.is_unique or ":" in c.cell(0)),
+        lambda c: c.share(lambda cell: cell.endswith(";")) == 1,
+        lambda c: c.is_dates,
         # One number on every ballot may be a name, as 1984 is.
         lambda c: c.share(cells.is_number) == 1 and (len(c.answers) > 1 or c.largest < 2),
         lambda c: c.asks,
@@ -159,7 +162,8 @@ def _headed_alike(columns: Sequence[Column]) -> list[Column]:
 def _refuse_joined(table: Table, column: Column, names: set[str]) -> None:
     """`ann: a, b, c` splits at its commas into a name and two choices."""
     rests = partial(re.compile(r":\s*|\s+").split, maxsplit=1)
-    if column.share(lambda cell: not names.isdisjoint(map(fold, rests(cell)[1:]))) > 0.5:
+    joined = column.share(lambda cell: not names.isdisjoint(map(fold, rests(cell)[1:])))
+    if joined > 0.5 and len(column.answers) > 1:
         raise table.error(
             f"{quoted(column.cell(0))} seems to be a voter or a count, and then a first choice; "
             'separate the two like the other cells, or put ">" between the items'
