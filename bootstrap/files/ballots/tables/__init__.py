@@ -13,7 +13,7 @@ from bootstrap.files.ballots.source import Source
 from bootstrap.files.ballots.tables import choices, long, onecell, ranks, transposed, unheaded
 from bootstrap.files.ballots.tables.header import first_rows, has_known_headings, read_table
 from bootstrap.files.ballots.tables.roles import set_stated_roles
-from bootstrap.files.ballots.tables.table import Claim, Support, Table, listed
+from bootstrap.files.ballots.tables.table import Claim, Support, Table, listed, span
 from bootstrap.files.ballots.votes import Votes
 from bootstrap.terminal import some_of
 from node.errors import InputError
@@ -117,11 +117,7 @@ def _best(table: Table, claims: Sequence[Claim]) -> Claim:
         reading = table.reading
         wanted = f"fit --layout {reading.layout}" if reading.layout else "hold a ranking"
         wanted = "hold numbers for --best" if reading.best else wanted
-        fix = (
-            "name those that do with --columns"
-            if table.is_headed
-            else "add a header that names the items"
-        )
+        fix = "name those that do with --columns" if table.is_headed else "add a header of names"
         raise table.error(f"no columns {wanted}; {fix}")
     best = max(claim.support for claim in claims)
     claims = [claim for claim in claims if claim.support == best]
@@ -137,8 +133,7 @@ def _best(table: Table, claims: Sequence[Claim]) -> Claim:
 
 def _titles(claims: Sequence[Claim]) -> str:
     def title(claim: Claim) -> str:
-        first, last = claim.columns[0].number, claim.columns[-1].number
-        span = f"column {first}" if first == last else f"columns {first}-{last}"
-        return f"{quoted(claim.question) if claim.question else listed(claim.columns, 3)} ({span})"
+        name = quoted(claim.question) if claim.question else listed(claim.columns, 3)
+        return f"{name} (column{'s' * (len(claim.columns) > 1)} {span(claim.columns)})"
 
     return some_of(list(map(title, claims)), 10)

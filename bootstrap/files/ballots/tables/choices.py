@@ -99,8 +99,8 @@ def _read_headed(table: Table, places: Places) -> Votes:
             continue
         new = repeats([*places, column]) == repeats(list(places))
         place = numbers.get(column.number + 1, 0) - 1
-        last = column.is_text and column.end == "worst" and not column.is_fact
         items = column.names <= chosen and not (column.is_fact or column.is_auxiliary)
+        last = column.is_text and column.end == "worst" and not column.is_fact
         more = len(places) == 1 and column.number > max(numbers)
         if new and place > 0 and place not in places.values() and (place == 1 or column.is_text):
             found[column] = place
@@ -109,7 +109,7 @@ def _read_headed(table: Table, places: Places) -> Votes:
             table.doubt(
                 f"the {column.label} may hold choices, but its heading gives no place; name it "
                 f'like the others, such as "choice {max(places.values()) + 1}", or give --columns',
-                plain=not (items or len(chosen) < 2 or (last and "choice" in column.words)),
+                plain=not (items or (last and "choice" in column.words)),
             )
     return read_places(table, found)
 
@@ -149,7 +149,7 @@ def _names(table: Table, columns: Sequence[Column], whole: Set[str], cell: str) 
     for mark in filter(cell.__contains__, "=|;/,"):
         tied = [name.strip() for name in cell.split(mark)]
         held = [bool(name) and fold(name) in whole for name in tied]
-        if (all(held) or mark == "=") if table.known else (all(held) and mark == "="):
+        if (table.known and all(held)) or (mark == "=" and (table.known or all(held))):
             return tied
         if " = " in cell:
             raise table.cell_error(columns, {cell}, "which may be a tie or one name; give --items")

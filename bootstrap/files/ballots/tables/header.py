@@ -175,12 +175,10 @@ def _is_header_instead(row: Row, above: Row, below: Sequence[Row]) -> bool:
     # An empty corner does not make a header narrower.
     wider = len(row.cells) > len(above.cells)
     kinds = set(filter(None, map(_kind, row.cells)))
-    if "number " in kinds or any(
-        not kinds.isdisjoint(map(_kind, each.cells)) for each in below[:5]
-    ):
+    if "number " in kinds or not kinds.isdisjoint(map(_kind, below[0].cells)):
         # Nor does a missing one, above as many measurements as it has names.
         fits = len(above.filled) == len(row.filled) - 1 > 1 and "." in "".join(row.cells[-2:])
-        return wider and has_known_headings(row) and not (fits and "number " in kinds)
+        return wider and has_known_headings(row) and not fits
     if _recurs(row, below) or (has_known_headings(above) and not wider):
         return False
     numbers = sum(cells.number_in(cell) is not None for cell in below[0].filled[1:])

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.tables import numbers
-from bootstrap.files.ballots.tables.numbers import is_ranking, is_strict, leaves_room, sampled
-from bootstrap.files.ballots.tables.table import Column, Table, listed
+from bootstrap.files.ballots.tables.numbers import is_ranking, is_strict, is_whole, sampled
+from bootstrap.files.ballots.tables.table import Column, Table, listed, span
 from node.quantity import QuantityError, read_quantities, unit_of
 from node.ranking.names import fold
 
@@ -52,13 +52,9 @@ def _with_numbers(table: Table, columns: list[Column]) -> list[Column]:
     numeric = [c for c in columns if _is_listed(table, c) or (c.answers and not c.is_text)]
     if not numeric or table.known:
         return numeric
-    ranks = sampled(numeric)
-    first, last = numeric[0].number, numeric[-1].number
-    gaps = not is_ranking(ranks).all()
-    lacks_one = gaps and np.nanmax(ranks, initial=0) == len(numeric) + 1
-    dated = any(column.is_dates for column in table.columns)
+    ranks, first, last = sampled(numeric), numeric[0].number, numeric[-1].number
     # Where a form's every answer ranks every item, an empty column is a question that nobody took.
-    form = dated and is_strict(ranks).all() and not np.isnan(ranks).any()
+    form = any(c.is_dates for c in table.columns) and is_whole(ranks)
     texts = [column.number for column in columns if column.is_text]
 
     def is_item(column: Column) -> bool:
@@ -67,8 +63,8 @@ def _with_numbers(table: Table, columns: list[Column]) -> list[Column]:
             apart = any(at < text < first or last < text < at for text in texts)
             return first < at < last or not (form or apart)
         some = column.share(lambda cell: 0 < (cells.rank_of(cell) or 0) <= len(columns))
-        spoilt = some or column.number_share > 0.25 or (gaps and at < last)
-        return at > first and not column.is_fact and bool(spoilt or (lacks_one and at == last + 1))
+        spoilt = some or column.number_share > 0.25 or (at < last and not is_ranking(ranks).all())
+        return at > first and not column.is_fact and bool(spoilt)
 
     return [column for column in columns if column in numeric or is_item(column)]
 
@@ -76,17 +72,15 @@ def _with_numbers(table: Table, columns: list[Column]) -> list[Column]:
 def _doubt_numbered_voters(table: Table, columns: Sequence[Column], *, plain: bool) -> None:
     """A first column may number the voters, if it counts up or its numbers exceed all others."""
     first, *rest = columns
-    if len(rest) < 2 or len(table.lines) < 2 or not (first.is_unique and first.is_numeric):
-        return
-    if first.is_fact or _is_listed(table, first) or first in numbers.ranking_among(columns):
+    few = len(rest) < 2 or len(table.lines) < 2
+    if few or not first.is_unique or first.is_fact or first in numbers.ranking_among(columns):
         return
     largest = max(len(columns), *(column.largest for column in rest))
-    beyond, several = first.largest > largest, len(table.lines) > 2
-    rises = (np.diff(first.numbers) > 0).all() and first.numbers.min() > 10 * largest
-    counts_up = several and first.counts_up
-    if (counts_up or beyond) and is_ranking(sampled(rest)).all():
+    counts_up = len(table.lines) > 2 and first.counts_up
+    if (counts_up or first.largest > largest) and is_ranking(sampled(rest)).all():
         raise table.error(_may_be_other(first, columns))
-    if (several and rises) or (counts_up and not is_ranking(sampled(columns)).all()):
+    rises = len(table.lines) > 2 and (np.diff(first.numbers, prepend=10 * largest) > 0).all()
+    if rises or (counts_up and not is_ranking(sampled(columns)).all()):
         table.doubt(_may_be_other(first, columns), plain=plain)
 
 
@@ -105,16 +99,14 @@ def _with_auxiliary_items(
                 for column in extra if not is_strict(sampled(whole)).all() else ():
                     table.warn(_may_be_other(column, whole))
                 return whole
-    largest = max(column.largest for column in found)
     for column in named:
-        least = np.nanmin(column.numbers, initial=np.inf)
         # An item that everyone puts last leaves no gap in the others' ranks.
         last = column.largest <= len(found) + len(behind) and not column.counts_up
-        counts = column.counts and least <= len(found)
+        counts = column.counts and np.nanmin(column.numbers, initial=np.inf) <= len(found)
         if column in behind and (column.number < found[-1].number or (last and not counts)):
             raise table.error(_may_be_other(column, found))
         voters = column.names_voters and column.number == 1 and column.share(str.isdigit) == 1
-        if not (voters or column.counts or column.counts_up) and least <= 2 * largest:
+        if not (voters or column.counts or column.counts_up):
             table.warn(_may_be_other(column, found))
     return found
 
@@ -126,24 +118,23 @@ def _without_facts(table: Table, columns: list[Column], *, plain: bool) -> list[
         return columns
     whole, without = sampled(columns), sampled(rest)
     ranked = len(rest) > 1 and numbers.are_rankings(without, strict=False)
-    ties_fit = leaves_room(whole).all() and not is_strict(without).all()
+    ties_fit = numbers.leaves_room(whole).all() and not is_strict(without).all()
     found = list(columns)
     for column in facts:
         among = rest[0].number < column.number < rest[-1].number
         near = column.largest <= 2 * len(columns)
         clerical = headings.is_clerical(column.heading)
         may_be_item = plain and near and not (clerical or table.known or table.reading.best)
-        if may_be_item and column.answers and (among or _ties_like_an_item(column, rest)):
+        if not column.answers:
+            apart = not among
+        elif may_be_item and (among or _ties_like_an_item(column, rest)):
             apart = False
-        elif column.answers:
+        else:
             clashes = not ties_fit and _outside(column, rest, columns).any()
             apart = ranked and (clashes or (clerical and column.asks))
-        else:
-            apart = not among
         if apart:
             found.remove(column)
-        clear = not near if apart else is_strict(whole).all() and not clerical
-        if not (clear or table.known):
+        if not table.known and (near if apart else not is_strict(whole).all()):
             table.warn(_may_be_other(column, columns))
     return found
 
@@ -166,25 +157,22 @@ def _outside(column: Column, rest: Sequence[Column], whole: Sequence[Column]) ->
 
 
 def _doubt_strays(table: Table, columns: Sequence[Column], *, plain: bool) -> None:
-    ranks, best = sampled(columns), table.reading.best
+    ranks = sampled(columns)
     ranked = is_ranking(ranks).all()
-    ranking = [] if best else numbers.ranking_among(columns)
+    ranking = [] if table.reading.best else numbers.ranking_among(columns)
     strays = [] if ranked else _other_measures(table, columns)
-    for at, column in enumerate(columns):
-        if _is_listed(table, column):
+    for column in columns:
+        if (column in ranking and column not in strays) or _is_listed(table, column):
             continue
-        large = column.largest > 2 * len(columns) > 4 and not best
-        odd = large or headings.is_perhaps_count(column.heading)
-        odd = odd and numbers.are_rankings(np.delete(ranks, at, axis=1), strict=False)
         rows = ranks[:0]
-        if ranking and column not in ranking and (is_strict(sampled(ranking)).all() or not ranked):
+        if ranking and is_strict(sampled(ranking)).all():
             # Voters often tie the items that they like least.
             last = column.numbers == np.nan_to_num(sampled(ranking)).max(axis=1)
-            rows = ranks[_outside(column, ranking, columns) & ~last & ~leaves_room(ranks)]
-        ways = len(np.unique(np.nan_to_num(rows), axis=0)) if len(column.answers) > 2 else 0
-        if odd or column in strays or len(rows) >= _DOUBTFUL:
-            counts = headings.is_perhaps_count(column.heading) and odd and not ranked
-            possible = ways < _PLAINLY_APART and not counts
+            rows = ranks[_outside(column, ranking, columns) & ~last & ~numbers.leaves_room(ranks)]
+        counts = bool(ranking) and headings.is_perhaps_count(column.heading)
+        if counts or column in strays or len(rows) >= _DOUBTFUL:
+            ways = len(np.unique(np.nan_to_num(rows), axis=0)) if len(column.answers) > 2 else 0
+            possible = ways < _PLAINLY_APART and (ranked or not counts)
             table.doubt(_may_be_other(column, ranking or columns), plain=plain and possible)
             return
 
@@ -206,16 +194,12 @@ def _other_measures(table: Table, columns: Sequence[Column]) -> list[Column]:
             f"the columns {listed(strays)} seem to be measures, not items; if each row is an item, "
             "choose one measure and give --layout transposed, and otherwise give --columns"
         )
-        return []
-    return strays
+    return strays if len(strays) < len(columns) else []
 
 
 def _may_be_other(stray: Column, columns: Sequence[Column]) -> str:
-    items = [column for column in columns if column is not stray]
-    first, last = items[0].number, items[-1].number
-    run = last - first == len(items) - 1 > 0
-    span = f"{first}-{last}" if run else ",".join(str(column.number) for column in items)
     return (
-        f"the {stray.label} may be an item, a count, the voter or another question; name the "
-        f"items' columns, as in --columns {span} for {listed(items)}, and any --count-column"
+        f"the {stray.label} may be an item, a count, the voter or another question; give --columns "
+        f"{span({*columns, stray})} if it is an item, and otherwise --columns "
+        f"{span({*columns} - {stray})} and any --count-column"
     )

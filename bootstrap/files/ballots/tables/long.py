@@ -21,6 +21,7 @@ from node.ranking.names import fold, quoted
 # From the likeliest to be the item to the likeliest to be the voter.
 _KINDS = ("item", None, "place", "voter")
 _MOST_KEYS = 12
+_SEEMS_LONG = "there seems to be a row for each voter and item"
 
 
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
@@ -63,12 +64,10 @@ def _are_keys(table: Table, pair: Sequence[Column], numeric: Sequence[Column]) -
     sizes, rows = [len(column.values) for column in pair], len(table.lines)
     others = table.without([*pair, *numeric])
     row_names = any(column.is_unique and not column.is_dates for column in others)
-    # Columns of choices share their names, or have their voters or a count beside them.
+    # Columns of choices share their names, or have a count beside them.
     shared = any(a is not b and a.names & b.names for a in pair for b in (*pair, *others))
-    choices = kinds == {None} and (shared or row_names or all(c.counts for c in values))
-    if (choices and not table.voter) or (len(values) > 1 and row_names):
-        return False
-    if not all(1 < size < rows for size in sizes):
+    choices = kinds == {None} and not table.voter and (shared or all(c.counts for c in values))
+    if choices or (len(values) > 1 and row_names) or not all(1 < size < rows for size in sizes):
         return False
     if _is_doubtful(pair, numeric) and (len(values) > 1 or rows < sizes[0] * sizes[1]):
         return False
@@ -84,17 +83,14 @@ def _is_plain(table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence
     """Whether to read a row for each voter instead: it fits, and the headings do not settle it."""
     if table.known:
         return any(fold(column.heading) in table.known for column in numeric)
-    held = [c for c in numeric if not (c.is_auxiliary and (c.counts or c.counts_up))]
+    held = [c for c in numeric if not (c.counts or (c.is_auxiliary and c.counts_up))]
     named = [column for column in held if not column.is_auxiliary]
-    texts = (
-        c.number for c in table.columns if c.is_text and c not in numeric and not c.is_auxiliary
-    )
-    if len(held) < 2 or not named or not table.is_headed or max(texts, default=0) > named[0].number:
+    texts = [c.number for c in table.without(numeric) if c.is_text and not c.is_auxiliary]
+    runs = [run for run in (held, named) if run and run[0].number > max(texts, default=0)]
+    if len(held) < 2 or named not in runs:
         return False
-    ranks = (
-        numbers.is_ranking(numbers.sampled(each)).all() for each in (held, named) if len(each) > 1
-    )
-    if any(ranks) or len(numbers.ranking_among(numeric)) > 2:
+    ranks = (numbers.is_ranking(numbers.sampled(run)).all() for run in runs if len(run) > 1)
+    if any(ranks) or numbers.ranking_among(held)[2:]:
         return True
     repeated = any(column.names_voters and not column.is_unique for column in table.columns)
     if repeated or any(headings.is_summary(column.heading) for column in named):
@@ -135,32 +131,24 @@ def _roles(
     if not best or len(found) > 1:
         columns = dict.fromkeys(column for pair in found for column in pair)
         raise table.error(
-            f"there seems to be a row for each voter and item, but which of the columns "
-            f"{listed(columns)} is which? Give --voter-column, and --columns ITEM,VALUE; "
-            "or --layout ranks if each row is a voter"
+            f"{_SEEMS_LONG}, but which of the columns {listed(columns)} is which? Give "
+            "--voter-column, and --columns ITEM,VALUE; or --layout ranks if each row is a voter"
         )
     item, voter = sorted(found[0], key=standing)
-    return voter, item, _value_column(table, [c for c in numeric if c not in (voter, item)])
-
-
-def _value_column(table: Table, columns: Sequence[Column]) -> Column:
-    likely = [c for c in columns if c.is_value or not (c.is_auxiliary or c.is_fact)]
-    if len(found := columns if table.chosen else likely or columns) > 1:
+    values = [column for column in numeric if column not in (voter, item)]
+    likely = [c for c in values if table.chosen or c.is_value or not (c.is_auxiliary or c.is_fact)]
+    if len(likely or values) > 1:
         raise table.error(
-            f"there seems to be a row for each voter and item, with several values: "
-            f"{listed(found)}; choose one with --columns, "
-            "or give --layout ranks if they are the items"
+            f"{_SEEMS_LONG}, with several values: {listed(likely or values)}; "
+            "choose one with --columns, or give --layout ranks if they are the items"
         )
-    return found[0]
+    return voter, item, (likely or values)[0]
 
 
 def _read(table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence[Column]) -> Votes:
     data_on_top = any(c.heading in c.values or cells.is_number(c.heading) for c in table.columns)
     if data_on_top or not (table.is_headed or table.reading.voter_column):
-        raise table.error(
-            "there seems to be a row for each voter and item, but no header; "
-            'add one, such as "voter,item,value"'
-        )
+        raise table.error(f'{_SEEMS_LONG}, but no header; add one, such as "voter,item,value"')
     voter, item, value = _roles(table, pairs, numeric)
     table.refuse_spanning([voter, item])
     if "" in voter.values:

@@ -37,6 +37,11 @@ def is_strict(numbers: Numbers) -> NDArray[np.bool_]:
     return np.asarray((np.isnan(ranks) | (ranks == np.arange(1, ranks.shape[1] + 1))).all(axis=1))
 
 
+def is_whole(numbers: Numbers) -> bool:
+    """Whether every row is strict and has no blank."""
+    return bool(is_strict(numbers).all() and not np.isnan(numbers).any())
+
+
 def is_ranking(numbers: Numbers) -> NDArray[np.bool_]:
     """Which rows hold ranks with none skipped, under any of the usual ways to number a tie."""
     ranks = np.sort(numbers)
@@ -185,13 +190,9 @@ def _check_lowest_first(
         raise table.cell_error(columns, low, cause)
     labels = {text: label for text in values if (label := cells.label_of(text))}
     ends = {text: cells.end_named_by(label) for text, label in labels.items()}
-    lowest, highest = min(values.values(), default=1), max(values.values(), default=1)
-    upside_down = {
-        text
-        for text, end in ends.items()
-        if (end, values[text]) == ("worst", 1)
-        or (end == "best" and lowest < values[text] == highest)
-    }
+    high = max(values.values(), default=1) if len(set(values.values())) > 1 else 0
+    wrong = {("worst", 1), ("best", high)}
+    upside_down = {text for text, end in ends.items() if (end, values[text]) in wrong}
     if upside_down or (ends and not ranked and not any(ends.values())):
         raise table.cell_error(columns, upside_down or {*ends}, f"so 1 may not be the best; {_ASK}")
     return ranked and (not ends or any(ends.values()))

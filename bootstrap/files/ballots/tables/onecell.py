@@ -22,9 +22,9 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     for column in columns:
         asked = table.reading.layout == "ballots" and len(table.chosen) == 1
         titled = column.words in headings.BALLOT_HEADINGS
-        worded = column.answers and column.share(cells.rank_of) <= 0.5
-        other = not titled and (not column.is_text or column.is_auxiliary or column.is_dates)
-        if not asked and (other or not worded):
+        worded = column.is_text and not (column.is_auxiliary or column.is_dates)
+        named = titled and column.answers and column.share(cells.rank_of) <= 0.5
+        if not (asked or worded or named):
             continue
         if any(fold(cell) in table.known for cell in column.answers if _TEXT in cell):
             continue
@@ -32,15 +32,14 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         if mark or titled or asked:
             support = _support(table, column, mark) if mark else Support.SHAPE
             support = Support.FULL if len(table.chosen) == 1 else support
-            yield Claim(
-                support, column.heading, [column], partial(_read, table, column, mark, support)
-            )
+            read = partial(_read, table, column, mark or _TEXT, support)
+            yield Claim(support, column.heading, [column], read)
 
 
 def _mark_of(table: Table, column: Column) -> str | None:
     """What stands between the names, if the cells are lists."""
-    several = column.share(lambda cell: ";" in cell[:-1]) or _ASKS_FOR_ORDER.search(column.words)
-    if several and column.share(lambda cell: cell.endswith(";")) > 0.5:
+    listing = column.share(lambda cell: ";" in cell[:-1]) or _ASKS_FOR_ORDER.search(column.words)
+    if listing and column.share(lambda cell: cell.endswith(";")) > 0.5:
         return ";"
     titled = column.words in headings.BALLOT_HEADINGS
     # Most voters may name one item only, which then is on the longer ballots too.
@@ -55,7 +54,8 @@ def _mark_of(table: Table, column: Column) -> str | None:
     for mark in ("\n", ";", "|", ",", " "):
         lists = [[fold(name) for name in _split(cell, mark)] for cell in column.answers]
         names = [name for each in lists for name in each]
-        if column.share(partial(_has_several, mark=mark)) <= 0.5:
+        several = {cell for cell, each in zip(column.answers, lists, strict=True) if each[1:]}
+        if column.share(several.__contains__) <= 0.5:
             continue
         if table.known.issuperset(names) or _is_reordered(lists):
             if mark != " " or _are_single_words(lists):
@@ -63,10 +63,6 @@ def _mark_of(table: Table, column: Column) -> str | None:
         elif mark in ";|" or (mark == "," and table.reading.layout == "ballots"):
             return mark
     return None
-
-
-def _has_several(cell: str, mark: str) -> bool:
-    return len(_split(cell, mark)) > 1
 
 
 def _split(cell: str, mark: str) -> list[str]:
@@ -105,23 +101,16 @@ def _support(table: Table, column: Column, mark: str) -> Support:
     return Support.SHAPE if whole else Support.NONE
 
 
-def _read(table: Table, column: Column, mark: str | None, support: Support) -> Votes:
+def _read(table: Table, column: Column, mark: str, support: Support) -> Votes:
     if not (support or table.reading.layout or table.reading.question):
         raise table.error(
             f"the {column.label} holds lists, which may be rankings or just ticked boxes; "
             f"give --columns {column.number} if they are rankings, best first"
         )
-    if mark == _TEXT and not table.chosen and (not column.heading or _TEXT in column.heading):
+    if _is_data(column, mark) and not (mark == _TEXT and table.chosen):
         raise table.error(
-            f"column {column.number} holds ballot text, but the table has no header; "
+            f"column {column.number} holds whole ballots, but the table has no header; "
             'add one such as "voter,ballot", or save plain ballot text as a .txt file'
-        )
-    if mark in (_TEXT, None):
-        mark = _TEXT
-    elif _is_data(column, mark):
-        raise table.error(
-            f"column {column.number} holds lists, but the table has no header; "
-            'add one such as "voter,ballot"'
         )
     votes = Votes(table.source, f"a ranking in each cell of the {column.label}")
     voters, counts = voters_and_counts(table, votes, [column])
@@ -142,6 +131,8 @@ def _read(table: Table, column: Column, mark: str | None, support: Support) -> V
 
 
 def _is_data(column: Column, mark: str) -> bool:
+    if mark == _TEXT:
+        return not column.heading or _TEXT in column.heading
     names = {name for cell in column.answers for name in _split(cell, mark)}
     return bool(column.heading) and names.issuperset(_split(column.heading, mark))
 

@@ -37,20 +37,20 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     """Columns that only their cells show to be items."""
     plain = [c for c in columns if table.chosen or not c.is_auxiliary] or list(columns)
     numeric = table.holding_numbers(plain)
+    held = [c for c in table.holding_numbers(columns) if not c.is_auxiliary or c.largest < 3]
     read = partial(_read_plain, table, columns)
     claimed = columns if table.chosen else numeric
     if ranking := numbers.ranking_among([c for c in numeric if not (c.is_fact or c.is_auxiliary)]):
         yield Claim(Support.FULL, "", columns if table.chosen else ranking, read)
-    elif any(fold(c.heading) in table.known for c in (*plain, *table.holding_numbers(columns))):
+    elif any(fold(c.heading) in table.known for c in columns if c in plain or not c.is_text):
         yield Claim(Support.SHAPE, "", columns, read)
-    elif table.is_headed and sum(not (c.counts_up or c.is_fact) for c in numeric) > 1:
-        yield Claim(Support.NONE if table.known else Support.SHAPE, "", claimed, read)
     elif table.is_headed and numeric:
-        held = [c for c in table.holding_numbers(columns) if not c.is_auxiliary or c.largest < 3]
+        several = sum(not (column.counts_up or column.is_fact) for column in numeric) > 1
         worded = [c for c in plain if c.names and not (c in numeric or c.is_unique)]
         ranks = len(held) > 1 and (len(worded) < 2 or numbers.are_ranks(numbers.sampled(held)))
-        if table.reading.best or ranks or not worded:
-            yield Claim(Support.NONE, "", claimed, read)
+        if several or ranks or table.reading.best or not worded:
+            support = Support.SHAPE if several and not table.known else Support.NONE
+            yield Claim(support, "", claimed, read)
 
 
 def _is_other(column: Column) -> bool:

@@ -113,8 +113,9 @@ def _doubt_unheaded_count(table: Table, others: Sequence[Column]) -> None:
         by_shape = not (single or table.chosen) and _counts_by_shape(table, column)
         named = headings.is_perhaps_count(column.heading)
         if by_shape or named:
-            plain = table.is_headed and (column.counts_up or not named)
-            table.doubt(_may_count(column), plain=plain)
+            table.doubt(
+                _may_count(column), plain=table.is_headed and (column.counts_up or not named)
+            )
 
 
 def _may_count(column: Column) -> str:
@@ -126,8 +127,7 @@ def _may_count(column: Column) -> str:
 
 def _counts_by_shape(table: Table, column: Column) -> bool:
     """Nothing else explains the column, and like a table of counts this has each ballot once."""
-    numbers = list(map(_whole, column.sample))
-    ids = column.counts_up or (column.is_unique and numbers == sorted(numbers) and numbers[0] > 99)
+    ids = column.counts_up or (column.numbers[0] > 99 and (np.diff(column.numbers) > 0).all())
     if column.is_auxiliary or column.is_fact or column.head.entry or ids:
         return False
     rest = [other.sample for other in table.without([column])]

@@ -236,6 +236,12 @@ def listed(columns: Iterable[Column], limit: int = 5) -> str:
     return some_of([column.label.removeprefix("column ") for column in columns], limit)
 
 
+def span(columns: Iterable[Column]) -> str:
+    """As --columns takes them."""
+    at = sorted(column.number for column in columns)
+    return f"{at[0]}-{at[-1]}" if at[-1] - at[0] == len(at) - 1 > 0 else ",".join(map(str, at))
+
+
 def build(source: Source, line: int, heads: Sequence[Heading], rows: Iterator[Record]) -> Table:
     """The table of these rows, without the empty ones."""
     indexes: list[defaultdict[str, int]] = []

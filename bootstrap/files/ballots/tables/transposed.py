@@ -3,8 +3,6 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from bootstrap.files import headings
 from bootstrap.files.ballots.tables import numbers
 from bootstrap.files.ballots.tables.table import Column, Heading, Table, build, listed
@@ -27,8 +25,7 @@ def upright(table: Table) -> Table:
     labels, *voters = table.columns
     names = [c for c in voters if c.is_text and c not in table.chosen]
     numbering = labels.counts_up or labels.is_value or labels in table.chosen
-    scored = any(column.is_numeric for column in table.chosen or voters)
-    if numbering and names and scored and not labels.is_text:
+    if numbering and names and any(column.is_numeric for column in table.chosen or voters):
         labels = names[0]
     voters = [column for column in table.chosen or voters if column is not labels]
     # A leaderboard also has columns that sum up the voters, or describe the items.
@@ -60,12 +57,12 @@ def doubt_rows_of_items(table: Table, columns: Sequence[Column]) -> None:
     down, ranked = across.T, numbers.is_ranking(across).all()
     named = label.kind == "item" or all(_NUMBERED_VOTER.fullmatch(c.words) for c in columns)
     few_ties = all(4 * len(column.answers) >= 3 * column.answers.total() for column in columns)
-    whole = len(across) > 2 and numbers.is_strict(down).all() and not np.isnan(down).any()
+    whole = len(across) > 2 and numbers.is_whole(down)
     turned = whole if ranked else few_ties and numbers.is_ranking(down).all()
-    if turned and len(down) > 1 and not numbers.is_strict(across).all():
+    if turned and not numbers.is_strict(across).all():
         cause = f"each column ranks the rows, so the voters may be the columns; {_WAY_OUT}"
-        table.doubt(cause, plain=bool(ranked or not (whole or named)))
-    elif named and (table.reading.best or not ranked or numbers.is_ranking(down).all()):
+        table.doubt(cause, plain=bool(ranked or not whole))
+    elif named and (not ranked or numbers.is_ranking(down).all()):
         table.doubt(_ROWS_OF_ITEMS)
     elif not ranked and {"model", "method", "rank"} & {c.words for c in (label, *columns)}:
         # Hosts have models too, so only names such as "heron-7b" show a leaderboard.
@@ -76,7 +73,7 @@ def doubt_rows_of_items(table: Table, columns: Sequence[Column]) -> None:
 def doubt_rows_of_places(table: Table, columns: Sequence[Column]) -> None:
     """Each column would list the same items, once each, from the top down."""
     others = table.without(columns)
-    ordinal = [c for c in others if c.share(headings.place_of) == 1 > c.share(str.isdigit)]
+    ordinal = any(c.share(headings.place_of) == 1 > c.share(str.isdigit) for c in others)
     places = ordinal or any(headings.is_place_word(column.words) for column in others)
     lists = len(columns) > 1 and all(max(c.answers.values(), default=0) == 1 for c in columns)
     alike = len({frozenset(column.names) for column in columns}) == 1

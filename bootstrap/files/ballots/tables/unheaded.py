@@ -76,16 +76,13 @@ def _find_and_read(table: Table, free: Sequence[Column]) -> Votes:
         _refuse_joined(table, columns[0], everywhere)
     found = _without_facts(columns, list(filter(recurs, columns)))
     while len(found) > 1 and not recurs(found[0]) and (known or found[0].is_unique):
-        named = any(column.names_voters for column in table.columns)
-        if named and not known and len(names_in(found[1:])) < 2:
-            break
         label = found.pop(0)
         if not known and len(table.lines) < 3:
             raise table.error(
                 f"the {label.label} may hold voters or first choices; give --voter-column "
                 f"{label.number}, or name the choices with --columns"
             )
-        if named and not known and label.is_text:
+        if not known and any(column.names_voters for column in table.columns):
             table.warn(_may_be_choice(label))
     lone = len(found) == 1 and not known and any(c.is_value for c in columns if c not in found)
     if lone or not any(column.names for column in found):
@@ -175,16 +172,13 @@ def _refuse_contests(table: Table, columns: Sequence[Column]) -> None:
     worded = [column for column in columns if column.is_text][:_MOST_SIDES]
     for one, other, winner in combinations(worded, 3):
         rows = list(zip(winner.sample, one.sample, other.sample, strict=True))
-        # Such a header passes for a ballot, since its words recur below.
+        # Such a header passes for a ballot, since its words recur below, in one column only.
         sides = {headings.words(side.heading or side.cell(0)) for side in (one, other)}
         sides |= {side.rpartition(" ")[2] for side in sides if table.is_headed}
-        by_side = sides.isdisjoint(headings.words(cell) for row in rows[1:] for cell in row[1:])
-        by_side &= len(winner.names) > 1 and winner.names.isdisjoint(one.names & other.names)
-        if not table.is_headed:
-            once = winner.answers[top := winner.cell(0)] == 1
-            once &= fold(top) not in names_in(table.without([winner]))
-            by_side &= once and sides <= set(map(headings.words, winner.answers))
-        won = sum(by_side and headings.words(cell) in sides for cell, _, _ in rows)
+        played = {headings.words(cell) for row in rows[1:] for cell in row[1:]}
+        title = winner.heading or winner.answers[winner.cell(0)] == 1
+        by_side = title and played.isdisjoint(map(headings.words, [*sides, *winner.answers]))
+        won = sum(headings.words(cell) in sides for cell in winner.sample) if by_side else 0
         if len(worded) == 3 and not (table.reading.keep_first or repeats([one, other])):
             won += sum(cell in (a, b) for cell, a, b in rows if a and b)
         if one.names & other.names and 2 * won > len(rows) > 1:
