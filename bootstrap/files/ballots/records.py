@@ -10,10 +10,12 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from bootstrap.files import headings
 from bootstrap.files.ballots import tables
 from bootstrap.files.ballots.source import Source
-from bootstrap.files.ballots.tables.table import Heading, build
+from bootstrap.files.ballots.tables.table import Heading, Table, build
 from bootstrap.files.ballots.votes import Votes
 from bootstrap.files.csvrows import Record
 from node.errors import InputError
@@ -48,11 +50,37 @@ def read(source: Source) -> Votes:
         raise source.error(None, "the JSON is nested too deeply") from None
     if not len(table.lines):
         raise source.error(None, f"holds no ballots, such as {_FORMS}")
-    votes = tables.votes_in(table)
+    votes = tables.votes_in(_as_put(table))
     votes.layout = (
         f"JSON, with {votes.layout.replace('each cell of ', '').replace('column', 'key')}"
     )
     return votes
+
+
+def _as_put(table: Table) -> Table:
+    """As in `PUT /ballot`, the key `best` says which end of the `measurements` is good."""
+    source, keys = table.source, {column.heading: column for column in table.columns}
+    measured = np.zeros(len(table.lines), bool)
+    for column in table.columns:
+        if column.head.question == "measurements":
+            measured |= column.each(bool, bool)
+    if not measured.any():
+        return table
+    if stated := keys.get("best"):
+        ends = [end for end in (source.reading.best, *stated.values) if end]
+        valid = {"lowest", "highest"}.intersection(ends[:1])
+        if faulty := set(ends) - valid:
+            cause = 'but all records and any --best must agree on "lowest" or "highest"'
+            raise table.cell_error([stated], faulty, cause)
+        source = replace(source, reading=replace(source.reading, best=next(iter(valid), None)))
+    if "ranking" in keys and not source.reading.columns:
+        ranked = keys["ranking"].each(bool, bool)
+        if (lost := ranked & ~measured).any() and (
+            source.reading.best or (measured > ranked).any()
+        ):
+            cause = "this is a ranking, and others are measurements; write them all one way"
+            raise source.error(table.lines[lost][0], cause, int(lost.sum()))
+    return Table(source, table.header_line, table.lines, table.without([stated]))
 
 
 def _skip(source: Source, at: int, gap: re.Pattern[str] = _GAP) -> int:

@@ -46,6 +46,26 @@ def test_measurements(rows):
     assert spelled(read("f.jsonl", rows, best="lowest")) == TWO
 
 
+@pytest.mark.parametrize(("best", "ballots"), [("lowest", "a > b"), ("highest", "b > a")])
+def test_a_record_says_which_end_is_good(best, ballots):
+    profile = read("f.json", f'{{"measurements": {{"a": 3, "b": 90}}, "best": "{best}"}}')
+    assert (spelled(profile), profile.notes) == (ballots, ())
+
+
+@pytest.mark.parametrize(
+    ("second", "options", "message"),
+    [
+        ('{"measurements": {"a": 3}, "best": "highest"}', {}, 'line 2: column "best" holds'),
+        ("", {"best": "highest"}, "all records and any --best must agree"),
+        ('{"ranking": ["a", "b"]}', {}, "line 2: this is a ranking, and others are measurements"),
+    ],
+)
+def test_records_that_disagree(second, options, message):
+    first = '{"measurements": {"a": 3, "b": 9}, "best": "lowest"}'
+    with refused(message):
+        read("f.jsonl", f"{first} / {second}", **options)
+
+
 def test_a_name_in_json_is_taken_as_it_stands():
     profile = read("f.json", r'{"ranking": ["a > b", 3.10, "say \"hi\"", "9 * x"]}')
     assert profile.items == ("a > b", "3.10", 'say "hi"', "9 * x")

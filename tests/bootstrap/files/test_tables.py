@@ -278,6 +278,7 @@ def test_a_doubtful_table_is_refused_with_the_way_out(rows, options, message):
         ("host,a,b,Node / x,35,8,26 / y,12,8,10", "give --columns 2-4 if it is an item"),
         ("voter,Finished,a,b / x,1,1,1 / y,1,2,1", '"Finished" may be an item'),
         ("Go,Node,C,count / 3,2,1,1 / 3,2,1,4", '"count" may be an item'),
+        ('voter,ballot / x,"a > b / y,c > d" / z,a > d', "line 2: warning: a name spans lines"),
         ("a = b, / b = c, / b,c", 'skipped the title "a = b"; if it is none'),
         ("Time,a,b / 3,1,2 / 3,2,1", '"Time" may be an item'),
         ("winner,loser / a,b / b,c / a,c", "the item liked least"),

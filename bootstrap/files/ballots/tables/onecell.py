@@ -122,6 +122,8 @@ def _read(table: Table, column: Column, mark: str, support: Support) -> Votes:
             votes.split(line, cell) if mark == _TEXT else [[name] for name in _split(cell, mark)]
         )
         votes.add(line, tiers, voter, count)
+    for name in [name for name in votes.names if "\n" in name][:1]:
+        table.source.warn(votes.first_line(name), "a name spans lines; is a quote out of place?")
     if mark == _TEXT:
         refuse_other_notations(votes)
     else:
