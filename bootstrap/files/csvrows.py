@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice
 
 from node.textfile import error_at
@@ -27,6 +27,8 @@ class Row:
     line: int
     # Without the empty cells at the end.
     cells: tuple[str, ...]
+    # How many there are with them.
+    width: int = field(default=0, compare=False)
 
     @property
     def filled(self) -> list[str]:
@@ -74,7 +76,7 @@ def trimmed(rows: Iterable[Record]) -> Iterator[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Row(line, tuple(cells))
+            yield Row(line, tuple(cells), len(record))
 
 
 def commented_rows(text: str, width: int) -> Iterator[int]:

@@ -31,14 +31,28 @@ NAMES = [
     split("C|C++|Go|Node|Rust|TCP/IP"),
     split("720p|1080p|4K|8K|480p"),
     split("1|6|11|36|40|44"),
+    split("C|C++|C/C++|Go|Java|R"),
+    split("Age|Cost|Duration|Progress|Comfort|Response time|Safety"),
+    split("15 min|30 min|1 h|2 h|90 min"),
+    split("Paris|Paris, Texas|Texas|Rome|Oslo"),
+    split("Yes|No|Maybe|Abstain|Later"),
+    split("2024|2025|2026|2027|2028"),
+    split("A|B|C|D|E|F"),
+    split("Host|Client|Agent|Server|Channel|Mirror"),
+    split("8 GB|16 GB|32 GB|64 GB|1 TB"),
+    split("Why me?|Help!|Up|Jaws|Who is it?"),
 ]
 VOTERS = [
     split("dock|roof|yard|shed|gate|barn|mill|pier|loft|hall2|lab|attic"),
     split("Ann|Bob|Cy|Dee|Eve|Max|Flo|Gus|Hal|Ida|Jo|Kit"),
     [f"pi-{number}" for number in range(1, 13)],
     split("gateway|node|router|switch|hub|relay|bridge|modem|nas|cam|tv|ap"),
+    [str(number) for number in range(1, 13)],
+    [str(number) for number in range(1001, 1013)],
 ]
-VOTER_HEADINGS = split("voter|host|Name|node|id|Site|Person|Team|peer|model|Standort|")
+VOTER_HEADINGS = split(
+    "voter|host|Name|node|id|Site|Person|Team|peer|model|Standort|Student|Location|"
+)
 PLACES = [
     split("first|second|third|fourth|fifth"),
     split("1st choice|2nd choice|3rd choice|4th choice|5th choice"),
@@ -53,6 +67,10 @@ PLACES = [
     split("Plan A|Plan B|Plan C|Plan D|Plan E"),
     split("Where to?|And if not?|What else?|Failing that?|Finally?"),
     split("Favourite|2nd choice|3rd choice|4th choice|5th choice"),
+    split("1|2|3|4|5"),
+    split("Top|Middle|Lower|Low|Bottom"),
+    split("preferred|fallback 1|fallback 2|fallback 3|fallback 4"),
+    split("Winner|Second|Third|Fourth|Fifth"),
 ]
 OTHERS = {
     "Timestamp": lambda rng, row: f"3/2/2026 9:{row:02}:00",
@@ -66,6 +84,10 @@ OTHERS = {
     "Which year are you in?": lambda rng, row: rng.randint(1, 4),
     "District": lambda rng, row: rng.randint(1, 9),
     "Precinct": lambda rng, row: rng.choice([101, 102]),
+    "Date": lambda rng, row: f"2026-03-0{rng.randint(1, 9)}",
+    "Zip": lambda rng, row: rng.randint(10000, 99999),
+    "No": lambda rng, row: row + 1,
+    "Why?": lambda rng, row: rng.choice(["", "cheap", "near home"]),
     "Seats": lambda rng, row: rng.randint(2, 30),
     "Days": lambda rng, row: "".join(f"{day};" for day in rng.sample(["Mo", "Tu", "We"], row % 3)),
 }
@@ -108,7 +130,9 @@ def election(rng, ties):
 def as_csv(rng, rows):
     out = io.StringIO()
     csv.writer(out, delimiter=rng.choice(",,,;\t"), lineterminator="\n").writerows(rows)
-    return ("Spring survey\n\n" if rng.random() < 0.05 else "") + out.getvalue()
+    return (
+        rng.choice([""] * 30 + ["Spring survey\n\n", "Lunch\n", "Vote, March\n"]) + out.getvalue()
+    )
 
 
 def table(rng, header, rows, ballots, **options):
@@ -150,6 +174,13 @@ def measurements(rng, items, ballots):
     return table(rng, items, rows, ballots, **rng.choice([{}, {"best": "lowest"}]))
 
 
+def scores(rng, items, ballots):
+    form = rng.choice(["{}", "{}.25", "{} Mbit/s", "{}%"])
+    rows = [numbered(items, each, lambda at, size: at + rng.randint(1, 15)) for each in ballots]
+    rows = [[cell and form.format(90 - cell) for cell in row] for row in rows]
+    return table(rng, items, rows, ballots, best="highest")
+
+
 def choice_rows(ballots):
     width = max(map(len, ballots))
     return [[" = ".join(tier) for tier in each] + [""] * (width - len(each)) for each in ballots]
@@ -182,9 +213,11 @@ def lists(rng, items, ballots):
 
 
 def long(rng, items, ballots):
-    header = rng.choice(
-        [["host", "mirror", "ms"], ["voter", "item", "rank"], ["Site", "AP", "rtt"]]
-    )
+    header = [
+        rng.choice(split("host|voter|Site|source|Office|user")),
+        rng.choice(split("mirror|item|AP|Film|server|channel")),
+        rng.choice(split("ms|rank|rtt|Wert")),
+    ]
     rows = [
         [voter, name, place if "rank" in header else 10 * place + rng.randint(0, 9) * len(tier) % 2]
         for voter, each in zip(rng.choice(VOTERS), ballots, strict=False)
@@ -200,7 +233,15 @@ def text(rng, items, ballots):
     return "f.txt", "".join(lines), ballots, {}
 
 
-WRITERS = [*[ranks, choices] * 4, *[measurements, text] * 2, headless, one_cell, lists, long]
+WRITERS = [
+    *[ranks, choices] * 4,
+    *[measurements, text] * 2,
+    scores,
+    headless,
+    one_cell,
+    lists,
+    long,
+]
 
 
 def ordinary_file(seed):

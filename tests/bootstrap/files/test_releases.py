@@ -24,6 +24,13 @@ def result(reading):
     return reading and (reading["items"], reading["ballots"], reading["voters"])
 
 
+def outcome(file, reading):
+    if not reading or is_right(file, reading):
+        return "right" if reading else "refused"
+    warned = any(": warning: " in note for note in reading["notes"])
+    return "wrong with a warning" if warned else "wrong in silence"
+
+
 @pytest.mark.system
 def test_what_a_release_counted_rightly_is_counted_the_same(tmp_path):
     files = list(map(ordinary_file, range(8 * ROUNDS)))
@@ -38,23 +45,12 @@ def test_what_a_release_counted_rightly_is_counted_the_same(tmp_path):
     tally, broken = Counter(), []
     for file, question, *old in zip(files, asked, *released, strict=True):
         new = readings.reading_of(*question)
-        tally.update(
-            name
-            for name, each in zip((*RELEASES, "now"), (*old, new), strict=True)
-            if is_right(file, each)
-        )
-        if not (right := [result(each) for each in old if is_right(file, each)]):
-            continue
-        tally["promised"] += 1
-        if result(new) in right:
-            continue
-        # The releases differ, and the same cells might have meant what the other one read.
-        warned = new and any(": warning: " in note for note in new["notes"])
-        if warned and all(old) and result(new) in map(result, old):
-            tally["contested"] += 1
-        else:
-            broken.append(file)
-    print(f"{len(files)} files: {dict(tally)}, {len(broken)} broken")
+        for name, each in zip((*RELEASES, "now"), (*old, new), strict=True):
+            tally[f"{name} {outcome(file, each)}"] += 1
+        if right := [result(each) for each in old if is_right(file, each)]:
+            tally["promised"] += 1
+            broken += [] if result(new) in right else [file]
+    print(f"{len(files)} files: {dict(sorted(tally.items()))}, {len(broken)} broken")
     assert not broken, "\n".join(file.text for file in broken[:20])
     assert tally["promised"] > 0.7 * len(files)
-    assert tally["contested"] <= len(files) / 1000
+    assert tally["now wrong in silence"] <= tally["0.2.0 wrong in silence"] / 2

@@ -17,6 +17,9 @@ from node.ranking.names import fold, quoted
 
 Places = Mapping[Column, int]
 
+# A form calls its items "Choice 1" and "Choice 2" until they are given names.
+_UNNAMED = re.compile(r"(choice|pick) ?\d+$")
+
 
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     """Columns whose headings give places: "first", "2nd", "Mayor Choice 3" and so on."""
@@ -70,19 +73,12 @@ def _are_places(table: Table, places: Places) -> bool:
             return counted and all(column.names <= known for column in places)
     elif known:
         return not all(fold(c.head.entry or c.heading) in known for c in places)
-    elif not _may_be_ranked_items(places):
+    elif not all(_UNNAMED.search(c.words) and c.largest <= len(places) for c in places):
         return True
     raise table.error(
         "the columns may be items that hold ranks, or places that hold numbered items; "
         "give --layout ranks or --layout choices"
     )
-
-
-def _may_be_ranked_items(places: Places) -> bool:
-    """A form calls its items "Choice 1" and "Choice 2" until they are given names."""
-    numbers = (cells.number_in(cell) or 0 for column in places for cell in column.answers)
-    named = all(re.search(r"(choice|pick) ?\d+$", c.words) for c in places)
-    return named and max(numbers, default=0) <= len(places)
 
 
 def _read_headed(table: Table, places: Places) -> Votes:

@@ -83,9 +83,7 @@ def _single(source: Source, rows: Sequence[Row]) -> tuple[list[Heading], int]:
 
 def _stacked(rows: Sequence[Row]) -> tuple[list[Heading], int] | None:
     """The headings of an export that has several rows of them, and how many rows."""
-    if len(rows) < 2:
-        return None
-    return _qualtrics(rows) or _surveymonkey(rows)
+    return (_qualtrics(rows) or _surveymonkey(rows)) if len(rows) > 1 else None
 
 
 def _qualtrics(rows: Sequence[Row]) -> tuple[list[Heading], int] | None:
@@ -116,12 +114,10 @@ def _qualtrics(rows: Sequence[Row]) -> tuple[list[Heading], int] | None:
 def _surveymonkey(rows: Sequence[Row]) -> tuple[list[Heading], int] | None:
     """Each question above the first of its columns, or above them all, then the items."""
     above, below = rows[:2]
-    if (
-        below.cell(0)
-        or _heading(below.cell(1)).question
-        or len(above.filled) < 2
-        or not all(row.cell(0) for row in (above, *rows[2:3]))
-    ):
+    # A title that holds the separator ends early.
+    spans = above.width >= len(below.cells) or has_known_headings(above)
+    first = all(row.cell(0) for row in (above, *rows[2:3])) and not below.cell(0)
+    if not (spans and first and len(above.filled) > 1):
         return None
     continued = [
         index
@@ -201,13 +197,15 @@ def _is_ballot(source: Source, first: Row, body: Sequence[Row]) -> bool:
         return False
     others = [row for row in body if row.cells != first.cells] or body
     answers = {cell for row in others for cell in row.cells[1:] or row.cells if cell}
-    numbers = sum(cells.rank_of(cell) is not None for cell in answers)
+    numbers = sum(cells.rank_of(cell) is not None and "=" not in cell for cell in answers)
     if 2 * numbers <= len(answers):
         if known:
             if has_known_headings(first) and not known.issuperset(map(fold, first.filled[1:])):
                 return False
             return all(not known.isdisjoint(_names(each)) for each in (first.filled, answers))
-        return _recurs(first, body) and not has_known_headings(first)
+        # Places 1, 2 and 3 recur among the numbers of the voters.
+        places = not numbers and first.cells[1:3] == ("1", "2")
+        return _recurs(first, body) and not (places or has_known_headings(first))
     labels = first.filled[1:] or first.filled
     cells_below = answers | {row.cell(0) for row in body}
     if not all(map(cells.is_number, labels)) or not cells_below.issuperset(labels):

@@ -8,6 +8,7 @@ that it is no item, and if just one of them does, that is a doubt.
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,12 +77,14 @@ def _doubt_numbered_voters(table: Table, columns: Sequence[Column], *, plain: bo
     if few or not first.is_unique or first.is_fact or first in numbers.ranking_among(columns):
         return
     largest = max(len(columns), *(column.largest for column in rest))
-    counts_up = len(table.lines) > 2 and first.counts_up
-    if (counts_up or first.largest > largest) and is_ranking(sampled(rest)).all():
+    several, ranked = len(table.lines) > 2, is_ranking(sampled(rest)).all()
+    if ranked and ((several and first.counts_up) or first.largest > largest):
         raise table.error(_may_be_other(first, columns))
-    rises = len(table.lines) > 2 and (np.diff(first.numbers, prepend=10 * largest) > 0).all()
-    if rises or (counts_up and not is_ranking(sampled(columns)).all()):
-        table.doubt(_may_be_other(first, columns), plain=plain)
+    rises = (np.diff(first.numbers, prepend=10 * largest) > 0).all()
+    if rises or (first.counts_up and (ranked or not is_ranking(sampled(columns)).all())):
+        # Two rows rise by chance.
+        say = partial(table.doubt, plain=plain) if several else table.warn
+        say(_may_be_other(first, columns))
 
 
 def _with_auxiliary_items(

@@ -29,7 +29,7 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     stated = table.reading.layout == "long"
     held = table.holding_numbers(columns)
     numeric = [c for c in held if table.chosen or not c.counts_up or c.is_value]
-    if not stated and numbers.ranking_among([c for c in numeric if not _is_named(c)]):
+    if not stated and numbers.ranking_among([c for c in numeric if not c.is_named]):
         return
     keys = [column for column in table.columns if _may_be_key(table, column, numeric)]
     wanted = {*filter(None, [table.voter]), *(c for c in table.chosen if c in keys)}
@@ -43,10 +43,6 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     if pairs and (asked or not _is_plain(table, pairs, held)):
         taken = columns if table.chosen else [*pairs[0], *numeric]
         yield Claim(Support.GROUP, "", taken, partial(_read, table, pairs, numeric))
-
-
-def _is_named(column: Column) -> bool:
-    return bool(column.kind) or column.is_value
 
 
 def _may_be_key(table: Table, column: Column, numeric: Sequence[Column]) -> bool:
@@ -64,9 +60,10 @@ def _are_keys(table: Table, pair: Sequence[Column], numeric: Sequence[Column]) -
     sizes, rows = [len(column.values) for column in pair], len(table.lines)
     others = table.without([*pair, *numeric])
     row_names = any(column.is_unique and not column.is_dates for column in others)
-    # Columns of choices share their names, or have a count beside them.
+    # Columns of choices share their names, have blanks, or have a count beside them.
     shared = any(a is not b and a.names & b.names for a in pair for b in (*pair, *others))
-    choices = kinds == {None} and not table.voter and (shared or all(c.counts for c in values))
+    like_choices = shared or "" in pair[1].values or all(column.counts for column in values)
+    choices = like_choices and kinds == {None} and not table.voter
     if choices or (len(values) > 1 and row_names) or not all(1 < size < rows for size in sizes):
         return False
     if _is_doubtful(pair, numeric) and (len(values) > 1 or rows < sizes[0] * sizes[1]):
@@ -104,8 +101,8 @@ def _is_plain(table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence
 
 def _is_doubtful(pair: Sequence[Column], numeric: Sequence[Column]) -> bool:
     """Whether a key holds numbers that may as well be an item's measurements."""
-    unnamed = any(column in numeric and not _is_named(column) for column in pair)
-    return unnamed and not (_is_named(numeric[-1]) or numeric[-1].share(unit_of) == 1)
+    unnamed = any(column in numeric and not column.is_named for column in pair)
+    return unnamed and not (numeric[-1].is_named or numeric[-1].share(unit_of) == 1)
 
 
 def _roles(

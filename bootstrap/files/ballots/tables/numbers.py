@@ -104,7 +104,7 @@ def levels(
     if not (best := table.reading.best):
         clear = _check_lowest_first(table, columns, values, ranked=ranked)
         if guessed and not ranked:
-            others = "give --columns if some are no items, or --layout choices or long for names"
+            others = "give --columns if some are no items, or --layout choices, long or transposed"
             table.warn(f"{_AS_RANKS}; {others}")
         elif not clear:
             table.note(_AS_RANKS)

@@ -23,8 +23,8 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         asked = table.reading.layout == "ballots" and len(table.chosen) == 1
         titled = column.words in headings.BALLOT_HEADINGS
         worded = column.is_text and not (column.is_auxiliary or column.is_dates)
-        named = titled and column.answers and column.share(cells.rank_of) <= 0.5
-        if not (asked or worded or named):
+        ranks = column.share(cells.rank_of) > 0.5 and _TEXT not in "".join(column.answers)
+        if not (asked or worded or (titled and column.answers and not ranks)):
             continue
         if any(fold(cell) in table.known for cell in column.answers if _TEXT in cell):
             continue

@@ -36,21 +36,20 @@ def grid_claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     """Columns that only their cells show to be items."""
     plain = [c for c in columns if table.chosen or not c.is_auxiliary] or list(columns)
-    numeric = table.holding_numbers(plain)
-    held = [c for c in table.holding_numbers(columns) if not c.is_auxiliary or c.largest < 3]
+    numeric, held = table.holding_numbers(plain), table.holding_numbers(columns)
     read = partial(_read_plain, table, columns)
-    claimed = columns if table.chosen else numeric
     if ranking := numbers.ranking_among([c for c in numeric if not (c.is_fact or c.is_auxiliary)]):
         yield Claim(Support.FULL, "", columns if table.chosen else ranking, read)
-    elif any(fold(c.heading) in table.known for c in columns if c in plain or not c.is_text):
+    elif any(fold(c.heading) in table.known for c in plain + [c for c in held if not c.counts_up]):
         yield Claim(Support.SHAPE, "", columns, read)
     elif table.is_headed and numeric:
         several = sum(not (column.counts_up or column.is_fact) for column in numeric) > 1
         worded = [c for c in plain if c.names and not (c in numeric or c.is_unique)]
+        held = [column for column in held if not column.is_auxiliary or column.largest < 3]
         ranks = len(held) > 1 and (len(worded) < 2 or numbers.are_ranks(numbers.sampled(held)))
         if several or ranks or table.reading.best or not worded:
             support = Support.SHAPE if several and not table.known else Support.NONE
-            yield Claim(support, "", claimed, read)
+            yield Claim(support, "", columns if table.chosen else numeric, read)
 
 
 def _is_other(column: Column) -> bool:

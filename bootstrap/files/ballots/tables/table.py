@@ -52,6 +52,7 @@ class Column:
         # What the heading says. The cells may say otherwise: an item may be called "Time".
         self.words, self.kind = headings.words(head.text), headings.key_kind(head.text)
         self.asks, self.is_value = headings.is_question(head.text), headings.is_value(head.text)
+        self.is_named = bool(self.kind) or self.is_value
         self.end = cells.end_named_by(self.words)
         self.names_voters = headings.voter_priority(head.text) is not None
         self.counts = headings.is_count(head.text)

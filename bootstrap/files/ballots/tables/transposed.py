@@ -56,9 +56,8 @@ def doubt_rows_of_items(table: Table, columns: Sequence[Column]) -> None:
     across = numbers.sampled(columns)
     down, ranked = across.T, numbers.is_ranking(across).all()
     named = label.kind == "item" or all(_NUMBERED_VOTER.fullmatch(c.words) for c in columns)
-    few_ties = all(4 * len(column.answers) >= 3 * column.answers.total() for column in columns)
     whole = len(across) > 2 and numbers.is_whole(down)
-    turned = whole if ranked else few_ties and numbers.is_ranking(down).all()
+    turned = whole or (not ranked and numbers.is_strict(down).all())
     if turned and not numbers.is_strict(across).all():
         cause = f"each column ranks the rows, so the voters may be the columns; {_WAY_OUT}"
         table.doubt(cause, plain=bool(ranked or not whole))

@@ -84,8 +84,8 @@ def _find_and_read(table: Table, free: Sequence[Column]) -> Votes:
             )
         if not known and any(column.names_voters for column in table.columns):
             table.warn(_may_be_choice(label))
-    lone = len(found) == 1 and not known and any(c.is_value for c in columns if c not in found)
-    if lone or not any(column.names for column in found):
+    lone = len(found) == 1 and not known and columns[-1].is_numeric and not columns[-1].is_fact
+    if (lone and columns[-1] not in found) or not any(column.names for column in found):
         raise table.error("no column holds ranks or choices; name those that do with --columns")
     plain = all(c in found or (c.number < found[0].number and c.is_unique) for c in columns)
     # A column may be called "gateway" and hold choices.
@@ -101,13 +101,15 @@ def _without_facts(columns: list[Column], sharing: list[Column]) -> list[Column]
         lambda c: c.is_dates,
         # One number on every ballot may be a name, as 1984 is.
         lambda c: c.share(cells.is_number) == 1 and (len(c.answers) > 1 or c.largest < 2),
+        # No first choice is blank.
+        lambda c: c.asks and "" in c.values and c is columns[0],
         lambda c: c.asks,
     )
     sure = [*sharing, *_headed_alike(columns)]
     found = [c for c in columns if c in sure or c.asks or not headings.is_fact(c.heading)]
     for trait in traits:
         rest = [c for c in found if c in sure or not trait(c)]
-        labels = sum(column.is_unique for column in rest[:1])
+        labels = sum(column.is_unique and column not in sharing for column in rest[:1])
         if len(rest) - labels > (trait is traits[-1]) and not any(map(trait, sharing)):
             found = rest
     return found
@@ -176,7 +178,11 @@ def _refuse_contests(table: Table, columns: Sequence[Column]) -> None:
         sides = {headings.words(side.heading or side.cell(0)) for side in (one, other)}
         sides |= {side.rpartition(" ")[2] for side in sides if table.is_headed}
         played = {headings.words(cell) for row in rows[1:] for cell in row[1:]}
-        title = winner.heading or winner.answers[winner.cell(0)] == 1
+        title = winner.heading or (
+            winner.answers[winner.cell(0)] == 1
+            and fold(winner.cell(0)) not in names_in(table.without([winner]))
+            and sides <= set(map(headings.words, winner.answers))
+        )
         by_side = title and played.isdisjoint(map(headings.words, [*sides, *winner.answers]))
         won = sum(headings.words(cell) in sides for cell in winner.sample) if by_side else 0
         if len(worded) == 3 and not (table.reading.keep_first or repeats([one, other])):
