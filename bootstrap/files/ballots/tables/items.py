@@ -134,7 +134,7 @@ def _without_facts(table: Table, columns: list[Column], *, plain: bool) -> list[
             apart = False
         else:
             clashes = not ties_fit and _outside(column, rest, columns).any()
-            apart = ranked and (clashes or (clerical and column.asks))
+            apart = ranked and bool(clashes or (clerical and column.asks))
         if apart:
             found.remove(column)
         if not table.known and (near if apart else not is_strict(whole).all()):
@@ -161,7 +161,7 @@ def _outside(column: Column, rest: Sequence[Column], whole: Sequence[Column]) ->
 
 def _doubt_strays(table: Table, columns: Sequence[Column], *, plain: bool) -> None:
     ranks = sampled(columns)
-    ranked = is_ranking(ranks).all()
+    ranked = bool(is_ranking(ranks).all())
     ranking = [] if table.reading.best else numbers.ranking_among(columns)
     strays = [] if ranked else _other_measures(table, columns)
     for column in columns:
