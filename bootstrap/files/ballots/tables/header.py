@@ -76,7 +76,7 @@ def _heading(cell: str) -> Heading:
 
 
 def _single(source: Source, rows: Sequence[Row]) -> tuple[list[Heading], int]:
-    if _is_ballot(source, rows[0], rows[1:]):
+    if len(rows) > 1 and _is_ballot(source, rows[0], rows[1:]):
         return [], 0
     return list(map(_heading, rows[0].cells)), 1
 
@@ -166,6 +166,7 @@ def _recurs(row: Row, below: Sequence[Row]) -> bool:
 def _is_header_instead(row: Row, above: Row, below: Sequence[Row]) -> bool:
     """Whether `row` is the header, making the row `above` a title that holds a separator."""
     ballot = any(">" in cell or cell.endswith(";") for cell in row.cells)
+    ballot |= any(f"{row.cells[-1]} >" in each.cell(len(row.cells) - 1) for each in below)
     if not below or ballot or all(map(cells.is_unranked, row.cells[1:])):
         return False
     # An empty corner does not make a header narrower.
@@ -193,8 +194,6 @@ def _kind(cell: str) -> str | None:
 def _is_ballot(source: Source, first: Row, body: Sequence[Row]) -> bool:
     """Whether the table has no header, and starts with a row of choices."""
     known = source.known
-    if not body:
-        return False
     others = [row for row in body if row.cells != first.cells] or body
     answers = {cell for row in others for cell in row.cells[1:] or row.cells if cell}
     numbers = sum(cells.rank_of(cell) is not None and "=" not in cell for cell in answers)

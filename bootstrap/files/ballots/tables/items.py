@@ -1,8 +1,7 @@
 """Which columns of numbers are the items, where no heading groups them.
 
-An item's rank pushes other items down. An age, a flag or a count does not: without its column the
-others still hold whole rankings. A column is left out only if its cells and its heading both say
-that it is no item, and if just one of them does, that is a doubt.
+An item's rank pushes others down. An age, a flag or a count does not. A column is left out only if
+its cells and its heading both say that it is no item. If just one of them does, that is a doubt.
 """
 
 import re

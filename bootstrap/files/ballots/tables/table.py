@@ -171,7 +171,8 @@ class Table:
             # So is 5 GHz, if there are few such cells and one recurs. For 5 ms, most must.
             spelt, filled = names_in(united), sum(column.answers.total() for column in united)
             brief = any(re.search("[mµμun]s$", name) for name in spelt)
-            few = min(2 * len(united) + 2, filled // 2 if brief else filled - 1)
+            several = sum(not column.is_auxiliary for column in self.columns) > 1
+            few = min(2 * len(united) + 2, filled // 2 if brief else filled - several)
             names |= spelt if len(spelt) <= few or spelt <= self.known else set()
         return [column for column in numeric if column.names.isdisjoint(names)]
 

@@ -74,7 +74,8 @@ def _find_and_read(table: Table, free: Sequence[Column]) -> Votes:
 
     if len(columns) > 1 and not recurs(columns[0]):
         _refuse_joined(table, columns[0], everywhere)
-    found = _without_facts(columns, list(filter(recurs, columns)))
+    likely = [c for c in columns if recurs(c) or not (known and (c.is_fact or c.is_numeric))]
+    found = _without_facts(likely, list(filter(recurs, columns)))
     while len(found) > 1 and not recurs(found[0]) and (known or found[0].is_unique):
         label = found.pop(0)
         if not known and len(table.lines) < 3:
@@ -101,6 +102,7 @@ def _without_facts(columns: list[Column], sharing: list[Column]) -> list[Column]
         lambda c: c.is_dates,
         # One number on every ballot may be a name, as 1984 is.
         lambda c: c.share(cells.is_number) == 1 and (len(c.answers) > 1 or c.largest < 2),
+        lambda c: c.is_numeric and headings.is_clerical(c.heading),
         # No first choice is blank.
         lambda c: c.asks and "" in c.values and c is columns[0],
         lambda c: c.asks,
