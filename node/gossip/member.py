@@ -1,8 +1,8 @@
 """One node's whole protocol: messages and times in, messages and events out.
 
 The caller owns the network and the clock. It calls `poll` at `wake_at` and sends the calls
-that come out, passes requests to `answer`, and ends each call with `finish` or `fail`. The
-daemon and the simulated network both do exactly that.
+that come out, passes requests to `answer`, and ends each call with `finish` or `fail`, unless
+a later one to that neighbour has replaced it. The daemon and the simulated network both do that.
 """
 
 import math
@@ -382,7 +382,10 @@ class Member:
             neighborhood.disagrees(link)
         elif round_trip:
             neighborhood.alive(link, message, now)
-        if replaced or (was_out and not link.out):
+        if revived := was_out and not link.out:
+            # A call from when the host was off must not hold up the next until it times out.
+            self._pacer.open.discard(link.name)
+        if replaced or revived:
             self._pacer.retry_now(link.name, now)
         if (link.dropped, link.out) != (was_dropped, was_out) or (replaced and not was_out):
             self.proof.link_changed(link, now)

@@ -39,6 +39,19 @@ def test_no_new_count_waits_for_a_node_that_has_stopped(algorithm, stopped):
     story.settle(within=4)
 
 
+@pytest.mark.parametrize("stopped", "abc")
+def test_no_count_waits_for_a_call_from_when_a_host_was_off(stopped):
+    story = settled_story(LADDER, "tree", Timing())
+    story.stop(stopped)
+    story.run(2)
+    for name in story.plan.neighbors[stopped]:
+        story.act(name, lambda member, now: member.moved(now))
+    story.run(0.1)
+    assert all(stopped in story.hosts[name].open_calls for name in story.plan.neighbors[stopped])
+    story.start(stopped, story.plan, DOWN)
+    story.settle(within=1)
+
+
 @pytest.mark.parametrize("algorithm", EITHER)
 @pytest.mark.parametrize("stopped", "abc")
 def test_a_standing_result_keeps_a_stopped_vote_until_dead_after(algorithm, stopped):

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Coroutine
 from typing import Any
+from weakref import WeakValueDictionary
 
 from node.gossip.counting.keyring import Keyring
 from node.gossip.member import GOODBYE_SECONDS, Call, Event, Member
@@ -40,6 +41,7 @@ class Driver:
         self._revision = member.revision
         self._peers: Peers | None = None
         self._tasks: set[asyncio.Task[None]] = set()
+        self._calls: WeakValueDictionary[str, asyncio.Task[None]] = WeakValueDictionary()
         self._timer: asyncio.TimerHandle | None = None
         self._timer_at = math.inf
 
@@ -152,7 +154,9 @@ class Driver:
         member, now = self.member, time.monotonic()
         try:
             while self._peers and now >= member.wake_at and (call := member.poll(now)):
-                self._spawn(self._exchange(self._peers, call))
+                if replaced := self._calls.get(call.neighbor):
+                    replaced.cancel()
+                self._calls[call.neighbor] = self._spawn(self._exchange(self._peers, call))
         except Exception as error:
             self._log.seldom("poll", "fault", "internal error in the protocol", error)
             self._set_timer(now + _PAUSE_AFTER_FAULT)
@@ -219,10 +223,11 @@ class Driver:
                 )
         return self._like_results >= _ROUTINE_RESULTS
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = self._loop.create_task(work)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
+        return task
 
 
 async def _close_after(calls: set[asyncio.Task[None]], peers: Peers) -> None:

@@ -138,3 +138,22 @@ async def test_a_failed_call_ends_its_connection_at_both_ends(daemons, size, rep
                 )
             assert error in (errno.ECONNRESET, errno.EPIPE)
             assert near not in [each.laddr for each in process.net_connections()]
+
+
+async def test_a_call_from_when_a_host_was_off_ends_once_that_host_is_back(daemons):
+    cluster = await daemons({"a": "x > y", "b": "x > y"})
+    await cluster.start(timeout=600)
+    await cluster.settled("a", voters=2)
+    await cluster.stop("b")
+    calls = asyncio.Queue()
+    silent = await asyncio.start_server(
+        lambda *streams: calls.put_nowait(streams), "127.0.0.1", cluster.ports["b"]
+    )
+    cluster.daemons["a"].driver.moved()
+    reader, writer = await calls.get()
+    silent.close()
+    await cluster.start("b", timeout=600)
+    async with asyncio.timeout(30):
+        assert (await reader.read()).startswith(b"POST /gossip")
+    writer.close()
+    await cluster.settled("b", voters=2)
