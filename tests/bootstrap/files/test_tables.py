@@ -402,6 +402,23 @@ def test_nothing_is_lost_for_its_name_and_no_mark_becomes_an_item(rows, ballots)
             {},
             "Location > Service / Service > Location / Location > Service",
         ),
+        (
+            "Location,Status,Rating / 9,4,2 / 9,5,2 / 7,5,2 / 6,8,2 / 5,7,2",
+            {},
+            " / ".join(["Rating > Status > Location"] * 3 + ["Rating > Location > Status"] * 2),
+        ),
+        (
+            "Mirror,Client,Server / 28,,8 / ,8, / 10,25,8",
+            {},
+            "Server > Mirror / Client / Server > Mirror > Client",
+        ),
+        ("Where to?,Or?,Why? / a,,near / b,a,cheap / a,b,near", {}, "a / b > a / a > b"),
+        ("Eka,Toka,Kolmas,Why? / a,b,c, / a,c,b,", {}, "a > b > c / a > c > b"),
+        (
+            "Plan A,Plan B,Plan C,Plan D / A,F,D,B / F,A,D,B / D,A,F,B",
+            {},
+            "A > F > D > B / F > A > D > B / D > A > F > B",
+        ),
         ("Site,1,2 / 1,a,b / 2,b,a / 3,a,b", {}, "a > b / b > a / a > b"),
         ("host,Rank these / x,a; / y,b;", {}, "a / b"),
         ("Team\tRank these / gateway\ta;b;c; / node\ta;b;", {}, "a > b > c / a > b"),

@@ -66,9 +66,11 @@ def _are_keys(table: Table, pair: Sequence[Column], numeric: Sequence[Column]) -
     choices = like_choices and kinds == {None} and not table.voter
     if choices or (len(values) > 1 and row_names) or not all(1 < size < rows for size in sizes):
         return False
-    if _is_doubtful(pair, numeric) and (len(values) > 1 or rows < sizes[0] * sizes[1]):
-        return False
-    return _tell_apart(pair)
+    # Measurements recur by chance, but then fill little of a grid.
+    filled = rows / (sizes[0] * sizes[1])
+    sparse = filled < 0.5 and kinds <= {None, "place"} and set(pair) <= set(numeric)
+    doubtful = _is_doubtful(pair, numeric) and (len(values) > 1 or filled < 1)
+    return not (sparse or doubtful) and _tell_apart(pair)
 
 
 def _tell_apart(pair: Sequence[Column]) -> bool:
@@ -97,7 +99,7 @@ def _is_plain(table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence
         *pair, _ = _roles(table, pairs, numeric)
     except InputError:
         return True
-    return any(column.is_unique for column in pair) or not _tell_apart(pair)
+    return any(c.is_unique or "" in c.values for c in pair) or not _tell_apart(pair)
 
 
 def _is_doubtful(pair: Sequence[Column], numeric: Sequence[Column]) -> bool:

@@ -88,7 +88,8 @@ def _find_and_read(table: Table, free: Sequence[Column]) -> Votes:
     lone = len(found) == 1 and not known and columns[-1].is_numeric and not columns[-1].is_fact
     if (lone and columns[-1] not in found) or not any(column.names for column in found):
         raise table.error("no column holds ranks or choices; name those that do with --columns")
-    plain = all(c in found or (c.number < found[0].number and c.is_unique) for c in columns)
+    dropped = [column for column in columns if column.names and column not in found]
+    plain = all(column.number < found[0].number and column.is_unique for column in dropped)
     # A column may be called "gateway" and hold choices.
     called = [c for c in free if c.is_auxiliary and c.is_text and not c.is_unique and recurs(c)]
     found = [c for c in free if c in found or (c in called and not repeats([*found, c]))]
@@ -103,8 +104,7 @@ def _without_facts(columns: list[Column], sharing: list[Column]) -> list[Column]
         # One number on every ballot may be a name, as 1984 is.
         lambda c: c.share(cells.is_number) == 1 and (len(c.answers) > 1 or c.largest < 2),
         lambda c: c.is_numeric and headings.is_clerical(c.heading),
-        # No first choice is blank.
-        lambda c: c.asks and "" in c.values and c is columns[0],
+        lambda c: c.asks and any(_has_gap(c, other) for other in sharing),
         lambda c: c.asks,
     )
     sure = [*sharing, *_headed_alike(columns)]
@@ -115,6 +115,12 @@ def _without_facts(columns: list[Column], sharing: list[Column]) -> list[Column]
         if len(rest) - labels > (trait is traits[-1]) and not any(map(trait, sharing)):
             found = rest
     return found
+
+
+def _has_gap(*pair: Column) -> bool:
+    """Whether some row fills the right one of two columns only, as choices seldom do."""
+    left, right = sorted(pair, key=lambda column: column.number)
+    return any(later and not cell for cell, later in zip(left.sample, right.sample, strict=True))
 
 
 def _may_be_choice(column: Column) -> str:
@@ -180,12 +186,9 @@ def _refuse_contests(table: Table, columns: Sequence[Column]) -> None:
         sides = {headings.words(side.heading or side.cell(0)) for side in (one, other)}
         sides |= {side.rpartition(" ")[2] for side in sides if table.is_headed}
         played = {headings.words(cell) for row in rows[1:] for cell in row[1:]}
-        title = winner.heading or (
-            winner.answers[winner.cell(0)] == 1
-            and fold(winner.cell(0)) not in names_in(table.without([winner]))
-            and sides <= set(map(headings.words, winner.answers))
-        )
-        by_side = title and played.isdisjoint(map(headings.words, [*sides, *winner.answers]))
+        said = set(map(headings.words, winner.answers))
+        once = winner.heading or winner.answers[winner.cell(0)] == 1
+        by_side = once and len(sides & said) > 1 and played.isdisjoint(sides | said)
         won = sum(headings.words(cell) in sides for cell in winner.sample) if by_side else 0
         if len(worded) == 3 and not (table.reading.keep_first or repeats([one, other])):
             won += sum(cell in (a, b) for cell, a, b in rows if a and b)
