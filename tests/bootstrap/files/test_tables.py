@@ -419,6 +419,7 @@ def test_nothing_is_lost_for_its_name_and_no_mark_becomes_an_item(rows, ballots)
             {},
             "A > F > D > B / F > A > D > B / D > A > F > B",
         ),
+        ("Nro,Plan A,Plan B / 13,a,c / 28,b,c / 6,a,d", {}, "a > c / b > c / a > d"),
         ("Site,1,2 / 1,a,b / 2,b,a / 3,a,b", {}, "a > b / b > a / a > b"),
         ("host,Rank these / x,a; / y,b;", {}, "a / b"),
         ("Team\tRank these / gateway\ta;b;c; / node\ta;b;", {}, "a > b > c / a > b"),

@@ -60,9 +60,9 @@ def _are_keys(table: Table, pair: Sequence[Column], numeric: Sequence[Column]) -
     sizes, rows = [len(column.values) for column in pair], len(table.lines)
     others = table.without([*pair, *numeric])
     row_names = any(column.is_unique and not column.is_dates for column in others)
-    # Columns of choices share their names, have blanks, or have a count beside them.
+    # Columns of choices share their names, have blanks, or have a count or an id beside them.
     shared = any(a is not b and a.names & b.names for a in pair for b in (*pair, *others))
-    like_choices = shared or "" in pair[1].values or all(column.counts for column in values)
+    like_choices = shared or "" in pair[1].values or all(c.counts or c.number == 1 for c in values)
     choices = like_choices and kinds == {None} and not table.voter
     if choices or (len(values) > 1 and row_names) or not all(1 < size < rows for size in sizes):
         return False
