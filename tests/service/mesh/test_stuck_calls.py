@@ -151,9 +151,10 @@ async def test_a_call_from_when_a_host_was_off_ends_once_that_host_is_back(daemo
     )
     cluster.daemons["a"].driver.moved()
     reader, writer = await calls.get()
+    assert (await reader.readline()).startswith(b"POST /gossip")
     silent.close()
     await cluster.start("b", timeout=600)
-    async with asyncio.timeout(30):
-        assert (await reader.read()).startswith(b"POST /gossip")
+    with pytest.raises(ConnectionResetError):
+        await asyncio.wait_for(reader.read(), 30)
     writer.close()
     await cluster.settled("b", voters=2)
