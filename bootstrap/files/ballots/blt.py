@@ -28,6 +28,8 @@ def owns(source: Source) -> bool:
         len(lines) > 2
         and bool(_SIZES.fullmatch(lines[0]))
         and any(_BALLOT.fullmatch(line) and line.endswith("0") for line in lines[1:])
+        # Not a table of two items that are called 6 and 11.
+        and any(len(line.split()) != 2 for line in source.start)
     )
 
 

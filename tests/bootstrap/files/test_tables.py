@@ -423,6 +423,18 @@ def test_nothing_is_lost_for_its_name_and_no_mark_becomes_an_item(rows, ballots)
         ("Site,1,2 / 1,a,b / 2,b,a / 3,a,b", {}, "a > b / b > a / a > b"),
         ("host,Rank these / x,a; / y,b;", {}, "a / b"),
         ("Team\tRank these / gateway\ta;b;c; / node\ta;b;", {}, "a > b > c / a > b"),
+        ("6\t11 / 8\t14 / 8\t20 / 27\t8", {}, "6 > 11 / 6 > 11 / 11 > 6"),
+        (
+            "Comments;District;Answer / so so;3;Room 3 / ;8;Room 12 / so so;2;Room 12",
+            {},
+            "Room 3 / Room 12 / Room 12",
+        ),
+        (
+            "Site,primary,backup,spare,fallback / gateway,wired,,, / node,900 MHz,wired,, / "
+            "router,6 GHz,900 MHz,60 GHz,wired",
+            {},
+            "wired / 900 MHz > wired / 6 GHz > 900 MHz > 60 GHz > wired",
+        ),
         ("Days,Eka,Toka / ,a,b / Mo;,b,a / Tu;We;,a,b", {}, "a > b / b > a / a > b"),
     ],
     ids=lambda value: str(value)[:24],

@@ -48,7 +48,8 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
 def _may_be_key(table: Table, column: Column, numeric: Sequence[Column]) -> bool:
     # Items may be numbers, such as channels.
     named = column.is_text or column.kind or (column in numeric[:-1] and not column.share(unit_of))
-    usable = column.answers and not (column.is_dates or column.is_value)
+    remarks = headings.is_remark(column.heading) and "" in column.values and not column.kind
+    usable = column.answers and not (column.is_dates or column.is_value or remarks)
     return column is table.voter or bool(named and usable)
 
 

@@ -163,7 +163,8 @@ class Table:
     def holding_numbers(self, columns: Sequence[Column]) -> list[Column]:
         """But for those whose numbers are names: 1984 is if it recurs among words."""
         numeric = [c for c in columns if c.answers and not c.is_text]
-        worded = names_in(c for c in columns if c.number_share < 0.5 or "=" in "".join(c.answers))
+        texts = (c for c in columns if (c.number_share < 0.5 if self.reading.best else c.is_text))
+        worded = names_in([*texts, *(c for c in columns if "=" in "".join(c.answers))])
         numbers = (name for name in worded if cells.number_in(name) is not None)
         names = {name for name in numbers if (cells.rank_of(name) or math.inf) > len(columns)}
         united = [c for c in numeric if c.share(cells.rank_of) <= 0.5 < c.share(unit_of)]
