@@ -18,7 +18,9 @@ BALLOTS = dict.fromkeys(["a", "b", "c", "liar"], "x > y > z")
 async def with_a_liar(daemons, lie):
     cluster = await daemons(BALLOTS, links=combinations(BALLOTS, 2), algorithm="signed")
     await cluster.start()
-    await cluster.settled("liar", voters=4)
+    # A liar may delay a first result by --dead-after.
+    for node in BALLOTS:
+        await cluster.settled(node, voters=4)
     rng, member = Random(0), cluster.daemons["liar"].member
     liar = Liar(key_of("liar"), [lie], rng, partial(random_ballot, rng))
     call, answer = member.call, member.answer
