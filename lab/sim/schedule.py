@@ -165,7 +165,8 @@ class Schedule:
             calls += sum(host.calls for host in hosts)
             sides = self._sides((), self._dropped_for_size())
             unchanged = before == [host.member.proof.revision for host in hosts]
-            if unchanged and all(map(self._counts_itself, sides)):
+            stalling = any(map(self._is_stalling, sides))
+            if unchanged and all(map(self._counts_itself, sides)) and not stalling:
                 break
         ends = sum(len(host.member.links) for host in network.hosts.values())
         # A failing link is retried up to twice a heartbeat, after a few quicker tries.
@@ -192,6 +193,12 @@ class Schedule:
         rosters = (self.network.hosts[name].member.proof.roster for name in side)
         return all(roster and roster.present == len(side) for roster in rosters)
 
+    def _is_stalling(self, side: list[str]) -> bool:
+        """Signed nodes are quiet while news is stuck on a link that is yet to be dropped."""
+        members = [self.network.hosts[name].member for name in side]
+        links = (link for member in members for link in member.links.values())
+        return not _agree(members) and any(it.trials.suspect and not it.dropped for it in links)
+
     def _has_voters(self, names: Iterable[str]) -> bool:
         return any(self.network.hosts[name].member.ballot is not None for name in names)
 
@@ -200,9 +207,7 @@ class Schedule:
         members = [self.network.hosts[name].member for name in side]
         ballots = [member.ballot for member in members if member.ballot is not None]
         should_settle = bool(ballots) and 2 * len(side) > len(plan.members)
-        counts = [member.proof.count for member in members]
-        ends = {count and (count.roster, count.result.box.tobytes()) for count in counts}
-        insist(len(ends) == 1, "results differ at rest")
+        insist(_agree(members), "results differ at rest")
         if should_settle:
             insist(not any(map(self.referee.is_waiting, members)), "a wait never ended")
             insist(all(m.archive.newest is m.proof.count for m in members), "last_settled is old")
@@ -223,6 +228,11 @@ class Schedule:
     def _say(self, text: str) -> None:
         if self._narrate:
             self._narrate(f"{self.network.now:7.3f}  {text}")
+
+
+def _agree(members: list[Member]) -> bool:
+    counts = [member.proof.count for member in members]
+    return len({count and (count.roster, count.result.box.tobytes()) for count in counts}) == 1
 
 
 class Playable(Protocol):

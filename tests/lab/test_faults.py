@@ -50,6 +50,13 @@ def test_the_referee_sees_work_that_a_goodbye_completes_and_ends(seed, monkeypat
         Schedule(seed).play()
 
 
+def test_rest_is_not_judged_while_a_link_is_found_to_be_stalled(monkeypatch):
+    Schedule(23027).play()
+    monkeypatch.setattr(Schedule, "_is_stalling", lambda *_: False)
+    with pytest.raises(Violation, match="differ at rest"):
+        Schedule(23027).play()
+
+
 def test_a_seed_replays_exactly():
     def run():
         schedule = Schedule(7)
