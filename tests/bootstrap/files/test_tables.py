@@ -435,6 +435,21 @@ def test_nothing_is_lost_for_its_name_and_no_mark_becomes_an_item(rows, ballots)
             {},
             "wired / 900 MHz > wired / 6 GHz > 900 MHz > 60 GHz > wired",
         ),
+        (
+            "votes,Region,Mirror,Server / 4,South,3,1 / 5,South,2,1 / 9,North,1,2 / 8,South,1,2",
+            {},
+            " / ".join(["Server > Mirror"] * 9 + ["Mirror > Server"] * 17),
+        ),
+        (
+            "model,Age,Ranking / x,80,Age = b > c / y,29,c > Age = b",
+            {"items": ["Age", "b", "c"]},
+            "Age = b > c / c > Age = b",
+        ),
+        (
+            "id,Where?,Or?,Why?,District / x,a,b,near,2 / y,b,a,cheap,3 / z,a,b,,3",
+            {},
+            "a > b / b > a / a > b",
+        ),
         ("Days,Eka,Toka / ,a,b / Mo;,b,a / Tu;We;,a,b", {}, "a > b / b > a / a > b"),
     ],
     ids=lambda value: str(value)[:24],

@@ -199,7 +199,9 @@ def _is_ballot(source: Source, first: Row, body: Sequence[Row]) -> bool:
     numbers = sum(cells.rank_of(cell) is not None and "=" not in cell for cell in answers)
     if 2 * numbers <= len(answers):
         if known:
-            if has_known_headings(first) and not known.issuperset(map(fold, first.filled[1:])):
+            above_ballots = ">" in "".join(answers) and ">" not in "".join(first.cells)
+            headed = above_ballots or has_known_headings(first)
+            if headed and not known.issuperset(map(fold, first.filled[1:])):
                 return False
             return all(not known.isdisjoint(_names(each)) for each in (first.filled, answers))
         # Places 1, 2 and 3 recur among the numbers of the voters.

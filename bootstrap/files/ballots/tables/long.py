@@ -91,7 +91,7 @@ def _is_plain(table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence
         return False
     ranks = (numbers.is_ranking(numbers.sampled(run)).all() for run in runs if len(run) > 1)
     labelled = any(c.is_unique and c.is_text and not c.is_dates for c in table.columns[:1])
-    if labelled or any(ranks) or numbers.ranking_among(held)[2:]:
+    if labelled or table.columns[0].counts or any(ranks) or numbers.ranking_among(held)[2:]:
         return True
     repeated = any(column.names_voters and not column.is_unique for column in table.columns)
     if repeated or any(headings.is_summary(column.heading) for column in named):

@@ -145,6 +145,10 @@ def _related(table: Table, columns: list[Column], *, plain: bool) -> list[Column
             cause = f"the {column.label} seems to hold the item liked least"
             fix = "name the choices with --columns, best first"
             table.doubt(f"{cause}; {fix}", plain=plain and column is not columns[0])
+    if not plain and blocks[0] == mixed and all(block[0].asks for block in blocks[1:]):
+        for (column,) in blocks[1:]:
+            table.warn(_may_be_choice(column))
+        return mixed
     agreed = all(len(block) > 1 or len(block[0].names) == 1 for block in blocks)
     if len(blocks) > 1 and (table.is_headed or not agreed):
         left, right = max(pairwise(blocks), key=lambda pair: len(pair[0]) + len(pair[1]))
