@@ -31,18 +31,21 @@ _REMARK = re.compile(
     r"|no|nr|row|index|unnamed 0|((start|completion|submit|submission) )?(date|time)( ?stamp)?"
     r"|(submitted|created)( at| on)?|e ?mail( address)?|comments?|notes?|remarks?"
 )
-_CLERICAL = "finished|completed?|consent|precinct.*|district|(your )?year"
 _ASKS_THE_VOTER = re.compile(r"(how (many|much|old|often|long)|which|what is|(do|are|did) you) ")
 _FACT = re.compile(
-    rf"{_CLERICAL}|progress|status|(your )?(age|gender|sex)|language|seed"
+    r"finished|progress|status|completed?|consent|(your )?(age|year|gender|sex)|language|seed"
     r"|duration( in seconds)?|last page|(total )?(score|points)|(points|feedback) .+|feedback"
-    r"|ward|batch|tabulator.*|ballot (style|type)|cast vote record|cvr.*"
+    r"|precinct.*|ward|district|batch|tabulator.*|ballot (style|type)|cast vote record|cvr.*"
     r"|(zip|postal|post) ?code|zip|phone.*|ip( address)?|(location )?(latitude|longitude)|lat|lng"
     r"|(first|last) name|custom data \d+|external reference|.+ (id|date|time|comments?)"
     r"|.* display order .*|rack|floor|port|samples"
     r"|(any|other) (other|comments|thoughts).*|suggestions?"
     r"|ts|epoch|unix ?time|uptime|year of .+"
     r"|kommentare?|(an|be)merkung(en)?|commentaires?|coment[aá]rios?|commenti|opmerkingen"
+)
+_NAME_TOO = re.compile(
+    r"progress|status|age|language|seed|duration|score|points|feedback|ward|port|uptime|samples"
+    r"|.+ (id|date|time)"
 )
 _MEASURES = {
     *("value", "score", "rank", "rating", "points", "position", "place", "latency", "rtt", "ping"),
@@ -124,7 +127,9 @@ def is_question(heading: str) -> bool:
 
 def is_clerical(heading: str) -> bool:
     """A fact that, unlike "Ward" or "Age", is hardly ever an item's name as well."""
-    return bool(re.fullmatch(_CLERICAL, words(heading)) or _ASKS_THE_VOTER.match(heading.lower()))
+    if is_question(heading):
+        return bool(_ASKS_THE_VOTER.match(heading.lower()))
+    return is_fact(heading) and not _NAME_TOO.fullmatch(words(heading))
 
 
 def is_fact(heading: str) -> bool:

@@ -2,6 +2,7 @@
 
 Each format has one reader: a module whose `owns` says whether a file is in that format, and whose
 `read` turns it into `Votes`, which still hold names. `to_profile` then matches the names to items.
+The table reader does that itself, since it may have a second reading to try.
 A reader that cannot tell what a file means refuses it, and names the option that would settle it.
 """
 
@@ -38,7 +39,7 @@ class _Reader(Protocol):
     SUFFIXES: tuple[str, ...]
 
     def owns(self, source: Source) -> bool: ...
-    def read(self, source: Source) -> Votes: ...
+    def read(self, source: Source) -> Votes | Profile: ...
 
 
 # They are asked in this order. Ballot text owns whatever is left.
@@ -76,27 +77,28 @@ def read_ballots(
 ) -> Profile:
     """With `items`, any other name is an error. Without, the file says what the items are."""
     try:
-        return to_profile(_votes_in_file(str(path), items, reading, track))
+        return _read_file(str(path), items, reading, track)
     except MemoryError:
         raise error_at(str(path), None, "there is not enough memory to read it") from None
 
 
-def _votes_in_file(name: str, items: Sequence[str] | None, reading: Reading, track: Track) -> Votes:
+def _read_file(name: str, items: Sequence[str] | None, reading: Reading, track: Track) -> Profile:
     data = read_bytes(name)
     if workbook.owns(data):
         sheet = workbook.as_table(data, Source(name, "", items, reading, track))
+        refuse_unread(sheet)
         return tables.read(markdown.without_rules(sheet))
     if reading.sheet:
         raise error_at(name, None, "--sheet is for .xlsx workbooks, and this is none")
     source = Source(name, decode_text(data, name), items, reading, track)
     del data
-    return _votes(source)
+    return _profile(source)
 
 
 def parse_ballots(
     text: str, source: str, items: Sequence[str] | None = None, reading: Reading = _AS_IT_LOOKS
 ) -> Profile:
-    return to_profile(_votes(Source(source, text, items, reading)))
+    return _profile(Source(source, text, items, reading))
 
 
 def load_profile(
@@ -127,7 +129,7 @@ def load_profile(
     return profile
 
 
-def _votes(source: Source) -> Votes:
+def _profile(source: Source) -> Profile:
     if source.text.count("\n") > MAX_LINES:
         raise source.too_large(MAX_LINES, "lines")
     if not source.text or source.text.isspace():
@@ -139,7 +141,8 @@ def _votes(source: Source) -> Votes:
     reader = _reader_of(source)
     if reader not in (tables, records):
         source.refuse_table_options()
-    return reader.read(source)
+    found = reader.read(source)
+    return found if isinstance(found, Profile) else to_profile(found)
 
 
 def _reader_of(source: Source) -> _Reader:

@@ -60,6 +60,11 @@ def rank_of(cell: str) -> float | None:
     return None if words(cell).isdigit() else place_of(cell)
 
 
+def is_bare_rank(cell: str) -> bool:
+    """With a label, as in `2001: A Space Odyssey`, it may be a name."""
+    return rank_of(cell) is not None and not _labelled(cell)
+
+
 def label_of(cell: str) -> str:
     labelled = _labelled(cell)
     return labelled["label"] if labelled else ""

@@ -63,7 +63,10 @@ def _summary(votes: Votes, voters: int, items: Sequence[str]) -> str:
     names = some_of([quoted(item) for item in items], _MOST_NAMED)
     left_out = f"; left out {'; '.join(votes.left_out)}" if votes.left_out else ""
     found = f"{plural(voters, 'voter')}, {plural(len(items), 'item')} ({names})"
-    return printable(f"Read {votes.source.name} as {votes.layout}: {found}{left_out}.")
+    layout = votes.layout
+    if votes.source.reading.layout == "transposed":
+        layout = f"a transposed table, with {layout.replace('column', 'row')}"
+    return printable(f"Read {votes.source.name} as {layout}: {found}{left_out}.")
 
 
 def _check_voters(votes: Votes) -> None:

@@ -28,6 +28,13 @@ def untracked(rows: Iterable[Any], total: int) -> Iterable[Any]:
     return rows
 
 
+class Refusal(InputError):
+    """Of one way to read a file."""
+
+    line: int | None
+    cause: str
+
+
 @dataclass(frozen=True)
 class Source:
     name: str
@@ -62,13 +69,15 @@ class Source:
         """The folded names that may occur, where the user gave the items."""
         return frozenset(map(fold, self.items)) | self.dropped if self.items else frozenset()
 
-    def error(self, line: int | None, cause: str, lines: int = 1) -> InputError:
+    def error(self, line: int | None, cause: str, lines: int = 1) -> Refusal:
         """`lines` is how many have this fault, of which `line` is the first."""
-        others = f" ({lines:,} lines are at fault)" if lines > 1 else ""
-        return error_at(self.name, line, cause + others)
+        cause += f" ({lines:,} lines are at fault)" if lines > 1 else ""
+        refusal = Refusal(*error_at(self.name, line, cause).args)
+        refusal.line, refusal.cause = line, cause
+        return refusal
 
     def too_large(self, limit: int, what: str) -> InputError:
-        return self.error(None, f"has more than the limit of {limit:,} {what}")
+        return error_at(self.name, None, f"has more than the limit of {limit:,} {what}")
 
     def refuse_table_options(self) -> None:
         for flag in self.reading.flags:

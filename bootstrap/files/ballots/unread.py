@@ -17,6 +17,9 @@ _FORMATS = {
     "a file of TREC judgements": r"(\S+ +0 +[^\W\d]\S* +-?[0-9]\n)+\Z",
     "a Debian tally sheet": r"(.*\n){0,100}?(V: +[-0-9A-Z]{2,}\s+\S.*\n){2}",
     "BLT with commas for its spaces": r"[0-9]+,[0-9]+,*\n([-0-9=,]+\n)+(\"?[^\W\d].*\n){3,}\Z",
+    "Dominion's record, with a column of marks for each candidate and rank": (
+        r'(.*\n){1,4}"?CvrNumber\b'
+    ),
     "XML or HTML": r"<(\?xml|!(?i:doctype)|html|table)\b",
     "YAML": r"(\w+:.*\n)*\w+:\n- .*\n",
 }

@@ -10,6 +10,7 @@ import numpy as np
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.source import MAX_CELLS
+from bootstrap.files.ballots.tables.lookalikes import repeats
 from bootstrap.files.ballots.tables.roles import voters_and_counts
 from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, names_in
 from bootstrap.files.ballots.votes import Votes
@@ -26,8 +27,7 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     contests: dict[str, dict[Column, int]] = {}
     for column in columns:
         head = column.head
-        if column.share(lambda cell: cell.endswith(";")) > 0.5:
-            # Microsoft Forms ends a whole ranking so.
+        if column.holds_lists:
             continue
         if head.question is not None and (place := headings.place_of(head.entry)) is not None:
             contests.setdefault(head.question, {})[column] = place
@@ -38,10 +38,11 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     if len(contests) > 1 and sorted(together.values()) == list(range(1, len(together) + 1)):
         contests = {"": together}
     for contest, places in contests.items():
-        if (len(places) > 1 or not contest) and _are_places(table, places):
+        if (len(set(places.values())) > 1 or not contest) and _are_places(table, places):
             # A contest that is not on these voters' ballots has only blanks.
             support = Support.FULL if any(column.names for column in places) else Support.NONE
-            yield Claim(support, contest, list(places), partial(_read_headed, table, places))
+            read = partial(_read_headed, table, places)
+            yield Claim(support, contest, list(places), read)
 
 
 def _are_places(table: Table, places: Places) -> bool:
@@ -64,7 +65,7 @@ def _are_places(table: Table, places: Places) -> bool:
 
     # The cells are numbers: either ranks, or items with names such as 1, 6 and 11.
     bare = all(headings.place_of(column.heading) is not None for column in places)
-    if bare and any(c.is_numeric and not c.is_fact for c in others):
+    if bare and any(c.share(cells.is_number) == 1 and not c.is_fact for c in others):
         return False
     if 0 < len(worded) < len(places):
         return False
@@ -84,37 +85,33 @@ def _are_places(table: Table, places: Places) -> bool:
 def _read_headed(table: Table, places: Places) -> Votes:
     if len(list(groupby(places.values()))) > len(set(places.values())):
         raise table.error("the same places come twice; choose one ranking with --columns")
-    numbers = {column.number: place for column, place in places.items()}
     chosen, found = table.known or names_in(places), dict(places)
-    for column in () if table.chosen or table.reading.question else table.without(places):
+    # From the right, since a choice without a place takes it from the next.
+    for column in () if table.chosen or table.reading.question else table.without(places)[::-1]:
+        numbers = {other.number: place for other, place in found.items()}
         other = headings.contest_and_place(column.heading)
         placed = column.head.question is not None or (other and other[1] in places.values())
         beside = min(numbers) - 1 <= column.number <= max(numbers) + 1
         label = column.is_auxiliary and (column.is_unique or not column.is_text)
         if placed or label or not (beside and column.heading and column.answers):
             continue
-        new = repeats([*places, column]) == repeats(list(places))
+        new = repeats([*found, column]) == repeats(list(found))
         place = numbers.get(column.number + 1, 0) - 1
         items = column.names <= chosen and not (column.is_fact or column.is_auxiliary)
         last = column.is_text and column.end == "worst" and not column.is_fact
         more = len(places) == 1 and column.number > max(numbers)
-        if new and place > 0 and place not in places.values() and (place == 1 or column.is_text):
+        cause = (
+            f"the {column.label} may hold choices, but its heading gives no place; name it "
+            f'like the others, such as "choice {max(places.values()) + 1}", or give --columns'
+        )
+        if new and place > 0 and place not in found.values():
             found[column] = place
             table.note(f"took the {column.label} as choice {place}")
-        elif items or last or (new and column.is_text and (more or column.names & chosen)):
-            table.doubt(
-                f"the {column.label} may hold choices, but its heading gives no place; name it "
-                f'like the others, such as "choice {max(places.values()) + 1}", or give --columns',
-                plain=not (items or (last and "choice" in column.words)),
-            )
+        elif items or last:
+            table.doubt(cause, sure=items or "choice" in column.words)
+        elif new and column.is_text and (more or column.names & chosen):
+            table.warn(cause)
     return read_places(table, found)
-
-
-def repeats(columns: Sequence[Column]) -> float:
-    """The share of rows that hold a name twice."""
-    rows = zip(*(column.sample for column in columns), strict=True)
-    answers = [[cell for cell in row if not cells.is_unranked(cell)] for row in rows]
-    return sum(len(set(row)) < len(row) for row in answers) / (len(answers) or 1)
 
 
 def read_places(table: Table, places: Places) -> Votes:

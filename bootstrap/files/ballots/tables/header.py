@@ -32,21 +32,14 @@ def has_known_headings(row: Row) -> bool:
 
 def read_table(source: Source, rows: Sequence[Row]) -> Table:
     """`rows` are the first ones."""
-    for row in rows[1:5]:
-        if row.cell(0) == "CvrNumber":
-            cause = (
-                "Dominion's records, with a column of marks for each candidate and rank, "
-                "are not read; convert them to a column for each choice"
-            )
-            raise source.error(row.line, cause)
     titles = next((at for at, row in enumerate(rows[:_MOST_TITLE_ROWS]) if len(row.filled) > 1), 0)
     if not _stacked(rows[titles:]):
-        titles = _count_titles(rows)
+        titles = _count_titles(source, rows)
     above, rows = rows[:titles], rows[titles:]
     heads, height = _stacked(rows) or _single(source, rows)
     for row in above:
         skipped = f"skipped the title {quoted(' '.join(row.filled))}"
-        if above[-1].line + 1 == rows[0].line and len(row.cells) >= len(heads):
+        if above[-1].line + 1 == rows[0].line and len(row.cells) >= len(rows[0].cells):
             fix = 'if it is none, head the columns "voter", "first" and so on'
             source.warn(row.line, f"{skipped}; {fix}")
         else:
@@ -136,17 +129,15 @@ def _surveymonkey(rows: Sequence[Row]) -> tuple[list[Heading], int] | None:
     return heads, 2
 
 
-def _count_titles(rows: Sequence[Row]) -> int:
+def _count_titles(source: Source, rows: Sequence[Row]) -> int:
     """How many rows stand above the header."""
     for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         below = rows[index + 1 :]
-        if not below or _recurs(row, below):
-            return index
         wide = next((i for i, other in enumerate(below) if len(other.filled) > 1), None)
-        if wide is None:
+        if wide is None or _recurs(row, below):
             return index
         narrow = len(row.filled) == 1 and len(row.cells) < len(below[wide].cells)
-        if not (narrow or _is_header_instead(below[wide], row, below[wide + 1 :])):
+        if not (narrow or _is_header_instead(source, below[wide], row, below[wide + 1 :])):
             return index
     return 0
 
@@ -163,7 +154,7 @@ def _recurs(row: Row, below: Sequence[Row]) -> bool:
     return 2 * len(again) >= len(row.filled) and not (same and has_known_headings(row))
 
 
-def _is_header_instead(row: Row, above: Row, below: Sequence[Row]) -> bool:
+def _is_header_instead(source: Source, row: Row, above: Row, below: Sequence[Row]) -> bool:
     """Whether `row` is the header, making the row `above` a title that holds a separator."""
     ballot = any(">" in cell or cell.endswith(";") for cell in row.cells)
     ballot |= any(f"{row.cells[-1]} >" in each.cell(len(row.cells) - 1) for each in below)
@@ -175,10 +166,11 @@ def _is_header_instead(row: Row, above: Row, below: Sequence[Row]) -> bool:
     if "number " in kinds or not kinds.isdisjoint(map(_kind, below[0].cells)):
         # Nor does a missing one, above as many measurements as it has names.
         fits = len(above.filled) == len(row.filled) - 1 > 1 and "." in "".join(row.cells[-2:])
-        return wider and has_known_headings(row) and not fits
+        return wider and (has_known_headings(row) or not row.cell(0)) and not fits
     if _recurs(row, below) or (has_known_headings(above) and not wider):
         return False
-    numbers = sum(cells.number_in(cell) is not None for cell in below[0].filled[1:])
+    number = cells.number_in if source.reading.best else cells.rank_of
+    numbers = sum(number(cell) is not None for cell in below[0].filled[1:])
     ranks_follow = numbers > (len(above.filled) >= len(row.filled) > 2)
     named = has_known_headings(row if above.cell(0) or wider else Row(row.line, row.cells[1:]))
     return named or ranks_follow or (wider and not has_known_headings(above))
@@ -196,7 +188,7 @@ def _is_ballot(source: Source, first: Row, body: Sequence[Row]) -> bool:
     known = source.known
     others = [row for row in body if row.cells != first.cells] or body
     answers = {cell for row in others for cell in row.cells[1:] or row.cells if cell}
-    numbers = sum(cells.rank_of(cell) is not None and "=" not in cell for cell in answers)
+    numbers = sum(map(cells.is_bare_rank, answers))
     if 2 * numbers <= len(answers):
         if known:
             above_ballots = ">" in "".join(answers) and ">" not in "".join(first.cells)

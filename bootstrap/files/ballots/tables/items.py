@@ -7,7 +7,6 @@ its cells and its heading both say that it is no item. If just one of them does,
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,52 +15,29 @@ from bootstrap.files import headings
 from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.tables import numbers
 from bootstrap.files.ballots.tables.numbers import is_ranking, is_strict, is_whole, sampled
-from bootstrap.files.ballots.tables.table import Column, Table, listed, span
+from bootstrap.files.ballots.tables.table import FEW, Column, Table, listed, span
 from node.quantity import QuantityError, read_quantities, unit_of
 from node.ranking.names import fold
 
-# How many rows must stand outside the others' ranking for a doubt, and in how many different ways
-# for the column to be no item.
-_DOUBTFUL = 3
-_PLAINLY_APART = 6
 
-
-def item_columns(table: Table, columns: Sequence[Column]) -> list[Column]:
-    unnamed = [c for c in columns if _is_listed(table, c) or not c.is_auxiliary]
-    if not (found := _with_numbers(table, unnamed)):
-        return [column for column in columns if column.is_numeric] or list(columns)
-    plain = all(c in found or (c.number < found[0].number and "" not in c.values) for c in unnamed)
-    if not table.known:
-        _doubt_numbered_voters(table, found, plain=plain)
-        found = _with_auxiliary_items(table, columns, found)
-    found = _without_facts(table, found, plain=plain)
-    if len(answered := [column for column in found if column.answers]) > 1:
-        _doubt_strays(table, answered, plain=plain)
-    return found
-
-
-def _is_listed(table: Table, column: Column) -> bool:
-    return fold(column.heading) in (table.known or table.source.dropped)
-
-
-def _with_numbers(table: Table, columns: list[Column]) -> list[Column]:
-    """And an item that nobody ranks, or one with bad cells, for which the others leave room."""
+def holding_ranks(table: Table, free: Sequence[Column]) -> list[Column]:
+    """With any item that nobody ranks, or that has bad cells."""
+    columns = [c for c in free if _is_listed(table, c) or not c.is_auxiliary]
     # A data frame's index has no heading.
     while len(columns) > 1 and not columns[0].heading and columns[0].is_unique:
-        columns = columns[1:]
+        del columns[0]
     numeric = [c for c in columns if _is_listed(table, c) or (c.answers and not c.is_text)]
     if not numeric or table.known:
-        return numeric
+        return numeric or [column for column in free if column.is_numeric] or list(free)
     ranks, first, last = sampled(numeric), numeric[0].number, numeric[-1].number
     # Where a form's every answer ranks every item, an empty column is a question that nobody took.
     form = any(c.is_dates for c in table.columns) and is_whole(ranks)
-    texts = [column.number for column in columns if column.is_text]
 
     def is_item(column: Column) -> bool:
         at = column.number
         if not column.answers:
-            apart = any(at < text < first or last < text < at for text in texts)
-            return first < at < last or not (form or apart)
+            apart = any(at < c.number < first or last < c.number < at for c in columns if c.is_text)
+            return first < at < last or not (form or apart or column.is_fact)
         some = column.share(lambda cell: 0 < (cells.rank_of(cell) or 0) <= len(columns))
         spoilt = some or column.number_share > 0.25 or (at < last and not is_ranking(ranks).all())
         return at > first and not column.is_fact and bool(spoilt)
@@ -69,34 +45,47 @@ def _with_numbers(table: Table, columns: list[Column]) -> list[Column]:
     return [column for column in columns if column in numeric or is_item(column)]
 
 
-def _doubt_numbered_voters(table: Table, columns: Sequence[Column], *, plain: bool) -> None:
-    """A first column may number the voters, if it counts up or its numbers exceed all others."""
-    first, *rest = columns
-    few = len(rest) < 2 or len(table.lines) < 2
+def checked(table: Table, free: Sequence[Column], found: list[Column]) -> list[Column]:
+    if not (table.known or all(column.is_auxiliary for column in found)):
+        _doubt_numbered_voters(table, found)
+        found = _with_auxiliary_items(table, free, found)
+    found = _without_facts(table, found)
+    if len(answered := [column for column in found if column.answers]) > 1:
+        _doubt_strays(table, answered)
+    return found
+
+
+def _is_listed(table: Table, column: Column) -> bool:
+    return fold(column.heading) in (table.known or table.source.dropped)
+
+
+def _doubt_numbered_voters(table: Table, columns: Sequence[Column]) -> None:
+    (first, *rest), rows = columns, len(table.lines)
+    few = len(rest) < 2 or rows < 2
     if few or not first.is_unique or first.is_fact or first in numbers.ranking_among(columns):
         return
     largest = max(len(columns), *(column.largest for column in rest))
-    several, ranked = len(table.lines) > 2, is_ranking(sampled(rest)).all()
-    if ranked and ((several and first.counts_up) or first.largest > largest):
-        raise table.error(_may_be_other(first, columns))
+    ranked = is_ranking(sampled(rest)).all()
     rises = (np.diff(first.numbers, prepend=10 * largest) > 0).all()
-    if rises or (first.counts_up and (ranked or not is_ranking(sampled(columns)).all())):
-        # Two rows rise by chance.
-        say = partial(table.doubt, plain=plain) if several else table.warn
-        say(_may_be_other(first, columns))
+    counts = first.counts_up and (ranked or not is_ranking(sampled(columns)).all())
+    beyond = ranked and first.largest > largest
+    if beyond or (rows >= FEW and (rises or counts)):
+        table.doubt(_may_be_other(first, columns), sure=beyond or (counts and (ranked or rises)))
+    elif rises or counts:
+        table.warn(_may_be_other(first, columns))
 
 
 def _with_auxiliary_items(
-    table: Table, columns: Sequence[Column], found: list[Column]
+    table: Table, free: Sequence[Column], found: list[Column]
 ) -> list[Column]:
     """An item may be called "Time" or "Weight". It is if the others' ranks leave room for it."""
-    named = [c for c in columns if c.is_auxiliary and c.is_numeric]
-    if named and named[0] is columns[0] and named[0].names_voters and named[0].counts_up:
+    named = [c for c in free if c.is_auxiliary and c.is_numeric]
+    if named and named[0] is free[0] and named[0].names_voters and named[0].counts_up:
         del named[0]
     behind = [column for column in named if column.number > found[0].number]
     if named and not is_ranking(sampled(found)).all():
         for extra in (named, behind, *([column] for column in named)):
-            whole = [column for column in columns if column in found or column in extra]
+            whole = [column for column in free if column in found or column in extra]
             if is_ranking(sampled(whole)).all():
                 for column in extra if not is_strict(sampled(whole)).all() else ():
                     table.warn(_may_be_other(column, whole))
@@ -113,41 +102,37 @@ def _with_auxiliary_items(
     return found
 
 
-def _without_facts(table: Table, columns: list[Column], *, plain: bool) -> list[Column]:
+def _without_facts(table: Table, columns: list[Column]) -> list[Column]:
     """A heading such as "Age" may be a fact about the voter. So may one that --items lacks."""
     facts = [c for c in columns if (c.is_fact or table.known) and not _is_listed(table, c)]
     if not (rest := [column for column in columns if column not in facts]):
         return columns
-    whole, without = sampled(columns), sampled(rest)
-    ranked = len(rest) > 1 and numbers.are_rankings(without, strict=False)
-    ties_fit = numbers.leaves_room(whole).all() and not is_strict(without).all()
-    found = list(columns)
+    whole, found = sampled(columns), list(columns)
+    ranked = len(rest) > 1 and numbers.are_rankings(sampled(rest), strict=False)
+    ties_fit = ranked and numbers.leaves_room(whole).all() and not is_strict(sampled(rest)).all()
     for column in facts:
-        among = rest[0].number < column.number < rest[-1].number
-        near = column.largest <= 2 * len(columns)
-        clerical = headings.is_clerical(column.heading)
-        may_be_item = plain and near and not (clerical or table.known or table.reading.best)
-        if not column.answers:
-            apart = not among
-        elif may_be_item and (among or _ties_like_an_item(column, rest)):
-            apart = False
-        else:
-            clashes = not ties_fit and _outside(column, rest, columns).any()
-            apart = ranked and bool(clashes or (clerical and column.asks))
-        if apart:
-            found.remove(column)
-        if not table.known and (near if apart else not is_strict(whole).all()):
+        near, clerical = column.largest <= 2 * len(columns), headings.is_clerical(column.heading)
+        clashes = ranked and not ties_fit and _outside(column, rest, columns).any()
+        apart = clashes or (ranked and clerical and column.asks)
+        if apart and (clerical or table.known or not (near and _ties_like_an_item(column, rest))):
+            if table.as_it_stands:
+                table.doubt(_may_be_other(column, columns), sure=clerical)
+            else:
+                found.remove(column)
+        if near and not (table.known or is_strict(whole).all()):
             table.warn(_may_be_other(column, columns))
     return found
 
 
 def _ties_like_an_item(column: Column, rest: Sequence[Column]) -> bool:
-    """It ties with one item only, or seldom, or as the others do. A year would tie with any."""
+    """It stands among them, or mostly ties with the same one, or they tie too. A ward does not."""
     own, others = sampled([column]), sampled(rest)
     tied = own[:, 0] <= np.nan_to_num(others).max(axis=1)
-    usual = tied.sum() < _DOUBTFUL or not is_strict(others).all()
-    valid = is_ranking(np.hstack([own, others])).all()
-    return bool((others == own)[tied].all(axis=0).any() or (valid and usual))
+    odd = tied.sum() - (others == own).sum(axis=0).max()
+    usual = (odd < FEW or not is_strict(others).all()) and is_ranking(
+        np.hstack([own, others])
+    ).all()
+    return bool(usual or not odd or rest[0].number < column.number < rest[-1].number)
 
 
 def _outside(column: Column, rest: Sequence[Column], whole: Sequence[Column]) -> NDArray[np.bool_]:
@@ -158,24 +143,26 @@ def _outside(column: Column, rest: Sequence[Column], whole: Sequence[Column]) ->
     return np.asarray(~fits)
 
 
-def _doubt_strays(table: Table, columns: Sequence[Column], *, plain: bool) -> None:
+def _doubt_strays(table: Table, columns: Sequence[Column]) -> None:
     ranks = sampled(columns)
-    ranked = bool(is_ranking(ranks).all())
     ranking = [] if table.reading.best else numbers.ranking_among(columns)
-    strays = [] if ranked else _other_measures(table, columns)
+    strays = [] if is_ranking(ranks).all() else _other_measures(table, columns)
     for column in columns:
         if (column in ranking and column not in strays) or _is_listed(table, column):
             continue
-        rows = ranks[:0]
+        outside, far = 0, {n for n in column.numbers if n > 2 * len(columns)}
         if ranking and is_strict(sampled(ranking)).all():
             # Voters often tie the items that they like least.
             last = column.numbers == np.nan_to_num(sampled(ranking)).max(axis=1)
-            rows = ranks[_outside(column, ranking, columns) & ~last & ~numbers.leaves_room(ranks)]
-        counts = bool(ranking) and headings.is_perhaps_count(column.heading)
-        if counts or column in strays or len(rows) >= _DOUBTFUL:
-            ways = len(np.unique(np.nan_to_num(rows), axis=0)) if len(column.answers) > 2 else 0
-            possible = ways < _PLAINLY_APART and (ranked or not counts)
-            table.doubt(_may_be_other(column, ranking or columns), plain=plain and possible)
+            outside = (
+                _outside(column, ranking, columns) & ~last & ~numbers.leaves_room(ranks)
+            ).sum()
+        counts = ranking and headings.is_perhaps_count(column.heading)
+        if counts or column in strays or outside >= FEW:
+            alone = outside and len(far) >= FEW and len(ranking) == len(columns) - 1
+            table.doubt(
+                _may_be_other(column, ranking or columns), sure=alone or (counts and strays)
+            )
             return
 
 
@@ -194,7 +181,8 @@ def _other_measures(table: Table, columns: Sequence[Column]) -> list[Column]:
     if len(strays) == len(columns) and not table.known:
         table.doubt(
             f"the columns {listed(strays)} seem to be measures, not items; if each row is an item, "
-            "choose one measure and give --layout transposed, and otherwise give --columns"
+            "choose one measure and give --layout transposed, and otherwise give --columns",
+            sure=any(headings.is_summary(column.heading) for column in strays),
         )
     return strays if len(strays) < len(columns) else []
 

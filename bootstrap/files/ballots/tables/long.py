@@ -14,7 +14,6 @@ from bootstrap.files.ballots.tables.roles import leave_out
 from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, listed
 from bootstrap.files.ballots.votes import Votes
 from bootstrap.terminal import plural
-from node.errors import InputError
 from node.quantity import unit_of
 from node.ranking.names import fold, quoted
 
@@ -27,8 +26,9 @@ _SEEMS_LONG = "there seems to be a row for each voter and item"
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     """Two columns recur and together tell the rows apart, and another holds numbers."""
     stated = table.reading.layout == "long"
-    held = table.holding_numbers(columns)
-    numeric = [c for c in held if table.chosen or not c.counts_up or c.is_value]
+    numeric = [
+        c for c in numbers.holding_numbers(columns) if table.chosen or not c.counts_up or c.is_value
+    ]
     if not stated and numbers.ranking_among([c for c in numeric if not c.is_named]):
         return
     keys = [column for column in table.columns if _may_be_key(table, column, numeric)]
@@ -39,68 +39,42 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         if wanted <= set(pair) and set(numeric) - set(pair)
         if stated or _are_keys(table, pair, numeric)
     ]
-    asked = stated or table.chosen or table.voter or table.reading.best
-    if pairs and (asked or not _is_plain(table, pairs, held)):
+    if pairs:
         taken = columns if table.chosen else [*pairs[0], *numeric]
-        yield Claim(Support.GROUP, "", taken, partial(_read, table, pairs, numeric))
+        read = partial(_read, table, pairs, numeric)
+        # Items may be called "Client" and "Mirror", so it takes two signs of three.
+        unlabelled = not table.columns[0].is_unique or table.columns[0].is_dates
+        recur = all(1 < len(column.values) < len(table.lines) for column in pairs[0])
+        sure = unlabelled + recur + numeric[-1].is_value > 1
+        doubt = "" if sure else f"{_SEEMS_LONG}; give --layout long if so"
+        yield Claim(Support.GROUP, "", taken, read, doubt)
 
 
 def _may_be_key(table: Table, column: Column, numeric: Sequence[Column]) -> bool:
     # Items may be numbers, such as channels.
     named = column.is_text or column.kind or (column in numeric[:-1] and not column.share(unit_of))
-    remarks = headings.is_remark(column.heading) and "" in column.values and not column.kind
-    usable = column.answers and not (column.is_dates or column.is_value or remarks)
+    usable = column.answers and not (column.is_dates or column.is_value)
     return column is table.voter or bool(named and usable)
 
 
 def _are_keys(table: Table, pair: Sequence[Column], numeric: Sequence[Column]) -> bool:
     """Their headings say so, or both recur and no two rows have the same pair."""
     kinds, values = {column.kind for column in pair}, set(numeric) - set(pair)
+    sizes, rows = [len(column.values) for column in pair], len(table.lines)
     if "item" in kinds and any(c.kind in ("voter", "place") and not c.is_unique for c in pair):
         return True
-    sizes, rows = [len(column.values) for column in pair], len(table.lines)
     others = table.without([*pair, *numeric])
     row_names = any(column.is_unique and not column.is_dates for column in others)
-    # Columns of choices share their names, have blanks, or have a count or an id beside them.
-    shared = any(a is not b and a.names & b.names for a in pair for b in (*pair, *others))
-    like_choices = shared or "" in pair[1].values or all(c.counts or c.number == 1 for c in values)
-    choices = like_choices and kinds == {None} and not table.voter
+    # Two columns of choices share their names.
+    choices = kinds == {None} and pair[0].names & pair[1].names
     if choices or (len(values) > 1 and row_names) or not all(1 < size < rows for size in sizes):
         return False
     # Measurements recur by chance, but then fill little of a grid.
     filled = rows / (sizes[0] * sizes[1])
     sparse = filled < 0.5 and kinds <= {None, "place"} and set(pair) <= set(numeric)
-    doubtful = _is_doubtful(pair, numeric) and (len(values) > 1 or filled < 1)
-    return not (sparse or doubtful) and _tell_apart(pair)
-
-
-def _tell_apart(pair: Sequence[Column]) -> bool:
-    codes = pair[0].codes * np.int64(len(pair[1].values)) + pair[1].codes
-    return len(np.unique(codes)) == len(codes)
-
-
-def _is_plain(table: Table, pairs: Sequence[Sequence[Column]], numeric: Sequence[Column]) -> bool:
-    """Whether to read a row for each voter instead: it fits, and the headings do not settle it."""
-    if table.known:
-        return any(fold(column.heading) in table.known for column in numeric)
-    held = [c for c in numeric if not (c.counts or (c.is_auxiliary and c.counts_up))]
-    named = [column for column in held if not column.is_auxiliary]
-    texts = [c.number for c in table.without(numeric) if c.is_text and not c.is_auxiliary]
-    runs = [run for run in (held, named) if run and run[0].number > max(texts, default=0)]
-    if len(held) < 2 or named not in runs:
+    if sparse or (_is_doubtful(pair, numeric) and (len(values) > 1 or filled < 1)):
         return False
-    ranks = (numbers.is_ranking(numbers.sampled(run)).all() for run in runs if len(run) > 1)
-    labelled = any(c.is_unique and c.is_text and not c.is_dates for c in table.columns[:1])
-    if labelled or table.columns[0].counts or any(ranks) or numbers.ranking_among(held)[2:]:
-        return True
-    repeated = any(column.names_voters and not column.is_unique for column in table.columns)
-    if repeated or any(headings.is_summary(column.heading) for column in named):
-        return False
-    try:
-        *pair, _ = _roles(table, pairs, numeric)
-    except InputError:
-        return True
-    return any(c.is_unique or "" in c.values for c in pair) or not _tell_apart(pair)
+    return len(np.unique(pair[0].codes * np.int64(sizes[1]) + pair[1].codes)) == rows
 
 
 def _is_doubtful(pair: Sequence[Column], numeric: Sequence[Column]) -> bool:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.source import MAX_DIFFERENT_MEASUREMENTS
-from bootstrap.files.ballots.tables.table import Column, Table
+from bootstrap.files.ballots.tables.table import Column, Table, names_in
 from bootstrap.files.ballots.votes import Indexes
 from bootstrap.files.csvrows import separator_of
 from node.quantity import QuantityError, decimal_marks, is_time, read_quantities, unit_of
@@ -25,6 +25,14 @@ _AS_RANKS = (
     "give --best highest if they are scores, or --best lowest to confirm it"
 )
 _TWO_WAYS = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}(?![0-9.,]).*")
+
+
+def holding_numbers(columns: Sequence[Column]) -> list[Column]:
+    """But for those whose numbers are names, such as 1984, which columns of words hold too."""
+    worded = names_in(column for column in columns if column.number_share < 0.5)
+    numbers = (name for name in worded if cells.number_in(name) is not None)
+    names = {name for name in numbers if (cells.rank_of(name) or np.inf) > len(columns)}
+    return [c for c in columns if c.answers and not c.is_text and c.names.isdisjoint(names)]
 
 
 def sampled(columns: Sequence[Column]) -> Numbers:

@@ -23,7 +23,7 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         asked = table.reading.layout == "ballots" and len(table.chosen) == 1
         titled = column.words in headings.BALLOT_HEADINGS
         worded = column.is_text and not (column.is_auxiliary or column.is_dates)
-        ranks = column.share(cells.rank_of) > 0.5 and _TEXT not in "".join(column.answers)
+        ranks = column.share(cells.is_bare_rank) > 0.5 and _TEXT not in "".join(column.answers)
         if not (asked or worded or (titled and column.answers and not ranks)):
             continue
         if any(fold(cell) in table.known for cell in column.answers if _TEXT in cell):
@@ -39,7 +39,7 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
 def _mark_of(table: Table, column: Column) -> str | None:
     """What stands between the names, if the cells are lists."""
     listing = column.share(lambda cell: ";" in cell[:-1]) or _ASKS_FOR_ORDER.search(column.words)
-    if listing and column.share(lambda cell: cell.endswith(";")) > 0.5:
+    if listing and column.holds_lists:
         return ";"
     titled = column.words in headings.BALLOT_HEADINGS
     # Most voters may name one item only, which then is on the longer ballots too.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bootstrap.files import headings
-from bootstrap.files.ballots.tables.table import Column, Table, listed
+from bootstrap.files.ballots.tables.table import Column, Heading, Table, build, listed
 from bootstrap.files.ballots.votes import Votes
 from node.ranking.names import did_you_mean, fold, quoted
 
@@ -17,7 +17,7 @@ _MOST_NAMED = 12
 _MOST_SUMMARIES = 3
 
 
-def set_stated_roles(table: Table) -> None:
+def with_stated_roles(table: Table) -> Table:
     reading = table.reading
 
     def one(flag: str, name: str | None) -> Column | None:
@@ -34,6 +34,33 @@ def set_stated_roles(table: Table) -> None:
         names = next(csv.reader([names[0].replace("\n", " ")], skipinitialspace=True))
     found = dict.fromkeys(column for name in names for column in _find(table, "--columns", name))
     table.chosen = [column for column in found if column not in (table.voter, table.count)]
+    return _upright(table) if reading.layout == "transposed" else table
+
+
+def _upright(table: Table) -> Table:
+    """A transposed table with a row for each voter. --columns chooses among the voters."""
+    if not table.is_headed:
+        raise table.error("a transposed table needs a header that names the voters")
+    labels, *voters = table.columns
+    names = [c for c in voters if c.is_text and c not in table.chosen]
+    numbering = labels.counts_up or labels.is_value or labels in table.chosen
+    if numbering and names and any(column.is_numeric for column in table.chosen or voters):
+        labels = names[0]
+    voters = [column for column in table.chosen or voters if column is not labels]
+    # A leaderboard also has columns that sum up the voters, or describe the items.
+    sums = [c for c in voters if headings.is_place_word(c.words) or headings.is_summary(c.words)]
+    fix = "name the voters' columns with --columns"
+    if sums and not table.chosen and not all(column.is_value for column in voters):
+        raise table.error(f"the {sums[0].label} seems to sum up the voters; {fix}")
+    if not table.chosen:
+        table.note(f"counted the columns {listed(voters, 12)} as voters; if any is not, {fix}")
+    heads = [Heading("voter"), *map(Heading, labels.cells())]
+    rows = ((table.header_line, [column.heading, *column.cells()]) for column in voters)
+    turned = build(table.source, table.header_line, heads, rows)
+    if not len(turned.lines):
+        raise table.error("a transposed table needs a column for each voter")
+    turned.voter, *turned.chosen = turned.columns
+    return turned
 
 
 def _headed(table: Table, name: str) -> list[Column]:
@@ -113,9 +140,7 @@ def _doubt_unheaded_count(table: Table, others: Sequence[Column]) -> None:
         by_shape = not (single or table.chosen) and _counts_by_shape(table, column)
         named = headings.is_perhaps_count(column.heading)
         if by_shape or named:
-            table.doubt(
-                _may_count(column), plain=table.is_headed and (column.counts_up or not named)
-            )
+            table.doubt(_may_count(column), sure=by_shape and (named or not table.is_headed))
 
 
 def _may_count(column: Column) -> str:
@@ -167,7 +192,9 @@ def _voter_column(
         return column
     first_used = min(column.number for column in used)
     for column in () if counted else others:
-        other = column.is_auxiliary or column.is_dates or column.head.entry
+        other = (
+            column.is_auxiliary or column.head.entry or (column.is_dates and not table.as_it_stands)
+        )
         if column.number > first_used or other or not column.is_unique:
             continue
         differ = len(set(map(fold, column.values))) == len(column.values)

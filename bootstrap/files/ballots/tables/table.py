@@ -1,6 +1,5 @@
 """A ballot table, held by column. A column keeps each different cell once."""
 
-import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Set
@@ -15,17 +14,17 @@ from numpy.typing import DTypeLike, NDArray
 
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
-from bootstrap.files.ballots.source import MAX_CELLS, MAX_DIFFERENT_CELLS, Source
+from bootstrap.files.ballots.source import MAX_CELLS, MAX_DIFFERENT_CELLS, Refusal, Source
 from bootstrap.files.ballots.votes import Indexes, Votes
 from bootstrap.files.csvrows import Record
 from bootstrap.terminal import some_of
-from node.errors import InputError
-from node.quantity import unit_of
 from node.ranking.names import fold, quoted
 
 # A table's shape is judged by this many of its rows, and a column's by this many different cells.
 _SAMPLE = 500
 _ROWS_AT_ONCE = 500
+# So many rows, or different cells, are no longer chance.
+FEW = 3
 
 
 @dataclass(frozen=True)
@@ -119,6 +118,11 @@ class Column:
         return self.share(cells.is_date) > 0.5
 
     @cached_property
+    def holds_lists(self) -> bool:
+        """Microsoft Forms ends each name in a list with a semicolon."""
+        return self.share(lambda cell: cell.endswith(";")) > 0.5
+
+    @cached_property
     def counts_up(self) -> bool:
         """Whether it numbers the rows: from 0 or 1, or for several rows from 10 or more."""
         first = self.cell(0)
@@ -143,39 +147,24 @@ class Table:
         self.chosen: Sequence[Column] = ()
         self.voter: Column | None = None
         self.count: Column | None = None
+        self.as_it_stands = False
+
+    @property
+    def free(self) -> list[Column]:
+        """The columns that may hold the ranking."""
+        return list(self.chosen) or self.without([self.voter, self.count])
 
     def without(self, columns: Collection[Column | None]) -> list[Column]:
         return [column for column in self.columns if column not in columns]
 
-    def error(self, cause: str) -> InputError:
+    def error(self, cause: str) -> Refusal:
         return self.source.error(self.header_line, cause)
 
-    def doubt(self, cause: str, *, plain: bool = True) -> None:
-        """Another reading fits too. The plain one stands, with a warning, and any other is refused.
-
-        It is plain if it takes the table as it stands: a row for each voter, no column picked
-        out, and no --best. Every release reads such a table, so none may refuse it.
-        """
-        if self.reading.best or not plain:
+    def doubt(self, cause: str, *, sure: object = False) -> None:
+        """Another reading fits too, and `sure` says that only that one can be meant."""
+        if sure or not self.as_it_stands:
             raise self.error(cause)
         self.warn(cause)
-
-    def holding_numbers(self, columns: Sequence[Column]) -> list[Column]:
-        """But for those whose numbers are names: 1984 is if it recurs among words."""
-        numeric = [c for c in columns if c.answers and not c.is_text]
-        texts = (c for c in columns if (c.number_share < 0.5 if self.reading.best else c.is_text))
-        worded = names_in([*texts, *(c for c in columns if "=" in "".join(c.answers))])
-        numbers = (name for name in worded if cells.number_in(name) is not None)
-        names = {name for name in numbers if (cells.rank_of(name) or math.inf) > len(columns)}
-        united = [c for c in numeric if c.share(cells.rank_of) <= 0.5 < c.share(unit_of)]
-        if not (self.reading.best or any(fold(c.heading) in self.known for c in united)):
-            # So is 5 GHz, if there are few such cells and one recurs. For 5 ms, most must.
-            spelt, filled = names_in(united), sum(column.answers.total() for column in united)
-            brief = any(re.search("[mµμun]s$", name) for name in spelt)
-            several = sum(not column.is_auxiliary for column in self.columns) > 1
-            few = min(2 * len(united) + 2, filled // 2 if brief else filled - several)
-            names |= spelt if len(spelt) <= few or spelt <= self.known else set()
-        return [column for column in numeric if column.names.isdisjoint(names)]
 
     def first_of(self, columns: Sequence[Column], faulty: Set[str]) -> tuple[int, str, int]:
         """The line and the place of the first of these cells, and how many lines have any."""
@@ -185,7 +174,7 @@ class Table:
         place = f"{column.label} holds {quoted(column.cell(rows[0]))}"
         return self.lines[rows[0]], place, len(rows)
 
-    def cell_error(self, columns: Sequence[Column], faulty: Set[str], cause: str) -> InputError:
+    def cell_error(self, columns: Sequence[Column], faulty: Set[str], cause: str) -> Refusal:
         line, place, lines = self.first_of(columns, faulty)
         return self.source.error(line, f"{place}, {cause}", lines)
 
@@ -229,6 +218,8 @@ class Claim:
     question: str
     columns: Sequence[Column]
     read: Callable[[], Votes]
+    # What to warn of, if the table should rather be read as it stands.
+    weakness: str = ""
 
 
 def names_in(columns: Iterable[Column]) -> set[str]:

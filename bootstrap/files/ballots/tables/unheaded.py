@@ -7,32 +7,40 @@ keep the columns apart, so one that shares none is left out only if it is unlike
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import combinations, pairwise
+from itertools import pairwise
 
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.plausibility import refuse_implausible
-from bootstrap.files.ballots.tables import transposed
-from bootstrap.files.ballots.tables.choices import read_places, repeats
-from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, listed, names_in
+from bootstrap.files.ballots.tables import lookalikes, numbers
+from bootstrap.files.ballots.tables.choices import read_places
+from bootstrap.files.ballots.tables.table import (
+    FEW,
+    Claim,
+    Column,
+    Support,
+    Table,
+    listed,
+    names_in,
+)
 from bootstrap.files.ballots.votes import Votes
-from node.quantity import is_time, unit_of
 from node.ranking.names import fold, quoted
 
-_MOST_SIDES = 8
+_NAME_THEM = "name the choices with --columns, best first"
 
 
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
-    numeric = table.holding_numbers(columns)
+    numeric = numbers.holding_numbers([c for c in columns if table.chosen or not c.is_auxiliary])
     if table.chosen:
         support = Support.NONE if numeric else Support.SHAPE
-        yield Claim(support, "", columns, partial(_read, table, columns, plain=True))
+        yield Claim(support, "", columns, partial(read, table, columns))
         return
     worded = [c for c in columns if c.names and not c.is_auxiliary and c not in numeric]
-    rankings = [b for b in _blocks(worded) if len(b) > 1 and repeats(b) <= 0.5 and not _graded(b)]
-    named = any(column.names & table.known for column in worded)
-    support = Support.SHAPE if rankings or named or not table.is_headed else Support.NONE
-    yield Claim(support, "", next(iter(rankings), columns), partial(_find_and_read, table, columns))
+    mixed = [b for b in _blocks(worded) if len(b) > 1 and lookalikes.repeats(b) <= 0.5]
+    rankings = [block for block in mixed if not lookalikes.are_grades(block)]
+    support = Support.SHAPE if rankings or not table.is_headed else Support.NONE
+    found = next(iter(rankings), columns)
+    yield Claim(support, "", found, partial(_pick, table, columns))
 
 
 def _blocks(columns: Sequence[Column]) -> list[list[Column]]:
@@ -48,116 +56,97 @@ def _blocks(columns: Sequence[Column]) -> list[list[Column]]:
     return blocks
 
 
-def _graded(columns: Sequence[Column]) -> bool:
-    """Whether the headings seem to be the items, and the cells say in words how good each is."""
-    names = names_in(columns)
-    words = 2 * sum(map(cells.is_grade, names)) > len(names) and all(c.heading for c in columns)
-    entries = [column.head.entry for column in columns]
-    return words or (all(entries) and not re.search("[0-9]", "".join(entries)))
-
-
-def _find_and_read(table: Table, free: Sequence[Column]) -> Votes:
-    known = table.known
+def _pick(table: Table, free: Sequence[Column]) -> Votes:
     columns = [c for c in free if not c.is_auxiliary and (c.heading or not table.is_headed)]
-    everywhere = names_in(columns)
-    _refuse_contests(table, free)
-    for column in columns:
-        if fold(column.heading) in everywhere:
-            raise table.error(
-                f"this row may be a header or a ballot, since {quoted(column.heading)} is a choice "
-                'below; head the columns "first", "second" and so on'
-            )
+    columns = [c for c in columns if not (c.counts_up and len(table.lines) >= FEW)]
+    shared = [column for column in columns if _recurs(table, column, columns)]
+    alike = _headed_alike(columns)
+    core = shared or alike or columns
+    found = [c for c in columns if c in shared or not _is_unlike(table, c, core)]
+    found = without_labels(table, found, columns)
+    agreed = shared or all(len(column.names) < 2 for column in alike)
+    if alike and agreed and set(shared) <= set(alike) <= set(found) and not table.known:
+        # Like headings join their columns, after one such as "Favourite".
+        found = [c for c in found if c in alike or (c.end == "best" and c.number < alike[0].number)]
+    left = [c for c in columns if c.names and c not in found and not table.known]
+    if not names_in(found) or (len(found) == 1 and any(column.asks for column in left)):
+        raise table.error("no column holds ranks or choices; name those that do with --columns")
+    for column in left:
+        beside = found[0].number - 1 <= column.number <= found[-1].number + 1
+        voters = column.is_unique and not any(c.names_voters for c in table.columns)
+        fact = column.is_fact and not column.asks
+        if beside and not (voters or fact or column.holds_lists):
+            table.warn(f"the {column.label} is left out, but may hold choices; {_NAME_THEM}")
+    # A column may be called "gateway" and hold choices.
+    called = [c for c in free if c.is_text and not c.is_unique and _recurs(table, c, found)]
+    called = [c for c in called if c.is_auxiliary and not lookalikes.repeats([*found, c])]
+    return read(table, [column for column in free if column in found or column in called])
 
-    def recurs(column: Column) -> bool:
-        shared = (other.names for other in columns if other is not column)
-        return any(column.names & names for names in ([known] if known else shared))
 
-    if len(columns) > 1 and not recurs(columns[0]):
-        _refuse_joined(table, columns[0], everywhere)
-    likely = [c for c in columns if recurs(c) or not (known and (c.is_fact or c.is_numeric))]
-    found = _without_facts(likely, list(filter(recurs, columns)))
-    while len(found) > 1 and not recurs(found[0]) and (known or found[0].is_unique):
+def _recurs(table: Table, column: Column, columns: Sequence[Column]) -> bool:
+    others = (other.names for other in columns if other is not column)
+    return any(column.names & names for names in ([table.known] if table.known else others))
+
+
+def _is_unlike(table: Table, column: Column, others: Sequence[Column]) -> bool:
+    """It holds numbers, dates or lists, or is headed as a fact, and the others are not all so."""
+    traits: tuple[Callable[[Column], bool], ...] = (
+        lambda c: c.share(cells.is_number) == 1 and (len(c.names) > 1 or c.largest < 2),
+        lambda c: c.is_dates,
+        lambda c: c.holds_lists,
+        lambda c: c.asks,
+        lambda c: headings.is_fact(c.heading) and not c.asks,
+    )
+    if column.is_fact or column.is_numeric:
+        # Voters who agree give one name, and a question gets several answers.
+        answered = column.asks and column not in others and len(column.names) > 1
+        if table.known or answered or headings.is_clerical(column.heading):
+            return True
+    rest = [other for other in others if not other.is_unique] or others
+    return any(trait(column) and not all(map(trait, rest)) for trait in traits)
+
+
+def without_labels(table: Table, columns: Sequence[Column], free: Sequence[Column]) -> list[Column]:
+    """A first column names the voters if its cells all differ, and none is a later choice."""
+    names = names_in(free)
+    if column := next((column for column in free if fold(column.heading) in names), None):
+        raise table.error(
+            f"this row may be a header or a ballot, since {quoted(column.heading)} is a choice "
+            'below; head the columns "first", "second" and so on'
+        )
+    found = [column for column in columns if column.heading or not table.is_headed]
+    while len(found) > 1 and not _recurs(table, found[0], found):
+        _doubt_joined(table, found[0], names)
+        if not (found[0].is_unique or table.known):
+            break
         label = found.pop(0)
-        if not known and len(table.lines) < 3:
+        if not table.known and len(table.lines) < FEW:
             raise table.error(
                 f"the {label.label} may hold voters or first choices; give --voter-column "
-                f"{label.number}, or name the choices with --columns"
+                f"{label.number}, or {_NAME_THEM}"
             )
-        if not known and any(column.names_voters for column in table.columns):
-            table.warn(_may_be_choice(label))
-    lone = len(found) == 1 and not known and columns[-1].is_numeric and not columns[-1].is_fact
-    if (lone and columns[-1] not in found) or not any(column.names for column in found):
-        raise table.error("no column holds ranks or choices; name those that do with --columns")
-    dropped = [column for column in columns if column.names and column not in found]
-    plain = all(column.number < found[0].number and column.is_unique for column in dropped)
-    # A column may be called "gateway" and hold choices.
-    called = [c for c in free if c.is_auxiliary and c.is_text and not c.is_unique and recurs(c)]
-    found = [c for c in free if c in found or (c in called and not repeats([*found, c]))]
-    return _read(table, found if known else _related(table, found, plain=plain), plain=plain)
-
-
-def _without_facts(columns: list[Column], sharing: list[Column]) -> list[Column]:
-    """Leave out the dates, numbers, questions and facts about the voter, unless choices are so."""
-    traits: tuple[Callable[[Column], bool], ...] = (
-        lambda c: c.share(lambda cell: cell.endswith(";")) == 1,
-        lambda c: c.is_dates,
-        # One number on every ballot may be a name, as 1984 is.
-        lambda c: c.share(cells.is_number) == 1 and (len(c.answers) > 1 or c.largest < 2),
-        lambda c: c.is_numeric and headings.is_clerical(c.heading),
-        lambda c: c.asks and any(_has_gap(c, other) for other in sharing),
-        lambda c: c.asks,
-    )
-    sure = [*sharing, *_headed_alike(columns)]
-    found = [c for c in columns if c in sure or c.asks or not headings.is_fact(c.heading)]
-    for trait in traits:
-        rest = [c for c in found if c in sure or not trait(c)]
-        labels = sum(column.is_unique and column not in sharing for column in rest[:1])
-        if len(rest) - labels > (trait is traits[-1]) and not any(map(trait, sharing)):
-            found = rest
     return found
 
 
-def _has_gap(*pair: Column) -> bool:
-    """Whether some row fills the right one of two columns only, as choices seldom do."""
-    left, right = sorted(pair, key=lambda column: column.number)
-    return any(later and not cell for cell, later in zip(left.sample, right.sample, strict=True))
-
-
-def _may_be_choice(column: Column) -> str:
-    return f"the {column.label} is left out, but may hold choices; name them all with --columns"
-
-
-def _related(table: Table, columns: list[Column], *, plain: bool) -> list[Column]:
-    blocks = _blocks(columns)
-    mixed = [column for block in blocks if len(block) > 1 for column in block]
-    alike = _headed_alike(columns)
-    if alike and set(mixed) <= set(alike) and (mixed or all(len(c.names) < 2 for c in alike)):
-        # Like headings join their columns, after one such as "Favourite".
-        best = [c for c in columns if c.end == "best" and c.number == alike[0].number - 1]
-        for column in columns:
-            if column.number in (alike[0].number - 1, alike[-1].number + 1) and column not in best:
-                table.warn(_may_be_choice(column))
-        return best + alike
+def _doubt_unrelated(table: Table, columns: Sequence[Column]) -> None:
     # "Worst" is the last choice only of a voter who ranks every item.
     whole = len(names_in(columns)) == len(columns)
     for column in columns:
         if column.end == "worst" and not (whole and column is columns[-1]):
-            cause = f"the {column.label} seems to hold the item liked least"
-            fix = "name the choices with --columns, best first"
-            table.doubt(f"{cause}; {fix}", plain=plain and column is not columns[0])
-    if not plain and blocks[0] == mixed and all(block[0].asks for block in blocks[1:]):
-        for (column,) in blocks[1:]:
-            table.warn(_may_be_choice(column))
-        return mixed
+            cause = f"the {column.label} seems to hold the item liked least; {_NAME_THEM}"
+            table.doubt(cause, sure=column is columns[0])
+    blocks = _blocks(columns)
     agreed = all(len(block) > 1 or len(block[0].names) == 1 for block in blocks)
-    if len(blocks) > 1 and (table.is_headed or not agreed):
+    if blocks[1:] and (table.is_headed or not agreed) and _headed_alike(columns) != columns:
         left, right = max(pairwise(blocks), key=lambda pair: len(pair[0]) + len(pair[1]))
+        lone = [block[0] for block in blocks if len(block) == 1]
+        facts = (c for c in lone if headings.is_clerical(c.heading) and not c.asks)
+        counts = (c for c in lone if not c.heading and c.share(cells.is_number) == 1)
         table.doubt(
             f"no name is both in column {listed(left)} and in column {listed(right)}, so they may "
-            "not be choices of one ranking; name the columns that are with --columns, best first",
-            plain=plain,
+            f"not be choices of one ranking; {_NAME_THEM}",
+            sure=any(facts) or any(len(column.names) > 1 for column in counts),
         )
-    return columns
 
 
 def _headed_alike(columns: Sequence[Column]) -> list[Column]:
@@ -170,67 +159,34 @@ def _headed_alike(columns: Sequence[Column]) -> list[Column]:
     return max((group for group in groups.values() if len(group) > 1), key=len, default=[])
 
 
-def _refuse_joined(table: Table, column: Column, names: set[str]) -> None:
+def _doubt_joined(table: Table, column: Column, names: set[str]) -> None:
     """`ann: a, b, c` splits at its commas into a name and two choices."""
     rests = partial(re.compile(r":\s*|\s+").split, maxsplit=1)
     joined = column.share(lambda cell: not names.isdisjoint(map(fold, rests(cell)[1:])))
     if joined > 0.5 and len(column.answers) > 1:
-        raise table.error(
+        table.doubt(
             f"{quoted(column.cell(0))} seems to be a voter or a count, and then a first choice; "
-            'separate the two like the other cells, or put ">" between the items'
+            'separate the two like the other cells, or put ">" between the items',
+            sure=column.is_unique or column.cell(0)[:1].isdigit(),
         )
 
 
-def _refuse_contests(table: Table, columns: Sequence[Column]) -> None:
-    """Two columns hold the sides, and a third says which won: by its heading, or by its name."""
-    worded = [column for column in columns if column.is_text][:_MOST_SIDES]
-    for one, other, winner in combinations(worded, 3):
-        rows = list(zip(winner.sample, one.sample, other.sample, strict=True))
-        # Such a header passes for a ballot, since its words recur below, in one column only.
-        sides = {headings.words(side.heading or side.cell(0)) for side in (one, other)}
-        sides |= {side.rpartition(" ")[2] for side in sides if table.is_headed}
-        played = {headings.words(cell) for row in rows[1:] for cell in row[1:]}
-        said = set(map(headings.words, winner.answers))
-        once = winner.heading or winner.answers[winner.cell(0)] == 1
-        by_side = once and len(sides & said) > 1 and played.isdisjoint(sides | said)
-        won = sum(headings.words(cell) in sides for cell in winner.sample) if by_side else 0
-        if len(worded) == 3 and not (table.reading.keep_first or repeats([one, other])):
-            won += sum(cell in (a, b) for cell, a, b in rows if a and b)
-        if one.names & other.names and 2 * won > len(rows) > 1:
-            raise table.error(
-                f"the {winner.label} seems to say who won a contest of two, and such contests are "
-                "not read; give each voter's ranking, or name the choices with --columns"
-            )
-
-
-def _read(table: Table, columns: Sequence[Column], *, plain: bool) -> Votes:
-    checked = not (table.reading.layout or table.known)
-    repeated = 0 if table.reading.keep_first else repeats(columns)
-    if checked and (_graded(columns) or (repeated > 0.5 and len(table.lines) > 2)):
-        table.doubt(
-            f"the columns {listed(columns)} seem to hold answers or grades, not a ranking; "
-            "replace the words by numbers, or give --layout choices if they are the items",
-            plain=plain and not (repeated or all(c.share(cells.is_score) for c in columns)),
-        )
-    if checked and columns[0].heading and not table.reading.voter_column:
-        transposed.doubt_rows_of_places(table, columns)
-    numbers = [re.findall("[0-9]{1,6}", column.heading) for column in columns]
-    if all(len(found) == 1 for found in numbers) and not table.chosen:
-        places = {column: int(found[0]) for column, found in zip(columns, numbers, strict=True)}
-    else:
-        places = {column: place for place, column in enumerate(columns)}
-        if not table.chosen:
-            headed = "took this row as the header, and " if columns[0].heading else ""
-            table.note(f"{headed}read the columns as choices, best on the left")
+def read(table: Table, columns: Sequence[Column]) -> Votes:
+    """Each of these columns is a choice."""
+    if not table.chosen:
+        lookalikes.refuse_contests(table, table.free)
+    if guessed := not (table.reading.layout or table.known):
+        lookalikes.doubt_choices(table, columns)
+    places = {column: place for place, column in enumerate(columns)}
+    digits = {column: re.findall("[0-9]{1,6}", column.heading) for column in columns}
+    if not table.chosen and all(len(found) == 1 for found in digits.values()):
+        places = {column: int(found[0]) for column, found in digits.items()}
+    elif not table.chosen:
+        headed = "took this row as the header, and " if columns[0].heading else ""
+        table.note(f"{headed}read the columns as choices, best on the left")
     votes = read_places(table, places)
-    measured = [name for name in votes.names if unit_of(name)]
-    varied = any(map(is_time, measured)) or len(measured) > len(columns)
-    if checked and varied and 2 * len(measured) > len(votes.names) and not table.chosen:
-        table.doubt(
-            f"{quoted(measured[0])} may be a measurement, not an item; give --best, with a header "
-            "that names the items, or give --layout choices if it is an item",
-            plain=len(votes.names) <= 2 * len(columns) + 2,
-        )
-    if checked:
+    if guessed:
         refuse_implausible(votes)
+    if not (table.known or table.chosen):
+        _doubt_unrelated(table, columns)
     return votes
