@@ -74,7 +74,7 @@ def test_nothing_is_passed_over_or_assumed_in_silence(rows, note):
         ("voter,1,2,3 / x,1,2,3 / y,3,1,2", "line 1: the table is all numbers"),
         ("a,b,c / d,e,a / f,g,d", "line 1: this row may be a header or a ballot"),
         ("3,a,b / 2,b,a / 2,c,a", "line 1: column 1 may say how many voters cast each ballot"),
-        ("voters,first,second / 3,a,b / 2,b,a", 'line 1: the column "voters" may name the voters'),
+        ("voters,first,second / 3,a,b / 2,b,a", 'line 1: column "voters" may say how many'),
         ("Cost,Speed,Weight / 1,2,3 / 2,1,3", 'line 1: the column "Weight" may be an item'),
         ("voter,Go,C,Node / x,1,2,3 / y,2,1,3", 'line 1: the column "Node" may be an item'),
     ],

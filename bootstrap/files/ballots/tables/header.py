@@ -10,7 +10,6 @@ from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.source import Source
 from bootstrap.files.ballots.tables.table import Heading, Table, build
 from bootstrap.files.csvrows import Row, commented_rows, records, trimmed
-from node.quantity import unit_of
 from node.ranking.names import fold, quoted
 
 _MOST_TITLE_ROWS = 20
@@ -36,7 +35,9 @@ def read_table(source: Source, rows: Sequence[Row]) -> Table:
     if not _stacked(rows[titles:]):
         titles = _count_titles(source, rows)
     above, rows = rows[:titles], rows[titles:]
-    heads, height = _stacked(rows) or _single(source, rows)
+    heads, height = _stacked(rows) or (list(map(_heading, rows[0].cells)), 1)
+    if height == 1 < len(rows) and _is_ballot(source, rows[0], rows[1:]):
+        heads, height = [], 0
     for row in above:
         skipped = f"skipped the title {quoted(' '.join(row.filled))}"
         if above[-1].line + 1 == rows[0].line and len(row.cells) >= len(rows[0].cells):
@@ -66,12 +67,6 @@ def _heading(cell: str) -> Heading:
     text = " ".join(cell.split())
     parts = re.fullmatch(r"(.*?) ?\[((?:[^\[\]]|\[[^\[\]]*])+)]", text[:2000])
     return Heading(text, parts[1], parts[2].strip()) if parts else Heading(text)
-
-
-def _single(source: Source, rows: Sequence[Row]) -> tuple[list[Heading], int]:
-    if len(rows) > 1 and _is_ballot(source, rows[0], rows[1:]):
-        return [], 0
-    return list(map(_heading, rows[0].cells)), 1
 
 
 def _stacked(rows: Sequence[Row]) -> tuple[list[Heading], int] | None:
@@ -162,25 +157,18 @@ def _is_header_instead(source: Source, row: Row, above: Row, below: Sequence[Row
         return False
     # An empty corner does not make a header narrower.
     wider = len(row.cells) > len(above.cells)
-    kinds = set(filter(None, map(_kind, row.cells)))
-    if "number " in kinds or not kinds.isdisjoint(map(_kind, below[0].cells)):
+    # Only with --best can a measurement be a ballot's cell.
+    number = cells.number_in if source.reading.best else cells.rank_of
+    if any(number(cell) is not None for cell in row.cells):
         # Nor does a missing one, above as many measurements as it has names.
         fits = len(above.filled) == len(row.filled) - 1 > 1 and "." in "".join(row.cells[-2:])
         return wider and (has_known_headings(row) or not row.cell(0)) and not fits
     if _recurs(row, below) or (has_known_headings(above) and not wider):
         return False
-    number = cells.number_in if source.reading.best else cells.rank_of
     numbers = sum(number(cell) is not None for cell in below[0].filled[1:])
     ranks_follow = numbers > (len(above.filled) >= len(row.filled) > 2)
     named = has_known_headings(row if above.cell(0) or wider else Row(row.line, row.cells[1:]))
     return named or ranks_follow or (wider and not has_known_headings(above))
-
-
-def _kind(cell: str) -> str | None:
-    """What a heading seldom is, if the cells below are so too."""
-    if cells.is_date(cell):
-        return "date"
-    return None if cells.number_in(cell) is None else f"number {unit_of(cell) or ''}"
 
 
 def _is_ballot(source: Source, first: Row, body: Sequence[Row]) -> bool:

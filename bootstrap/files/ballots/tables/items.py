@@ -154,9 +154,7 @@ def _doubt_strays(table: Table, columns: Sequence[Column]) -> None:
         if ranking and is_strict(sampled(ranking)).all():
             # Voters often tie the items that they like least.
             last = column.numbers == np.nan_to_num(sampled(ranking)).max(axis=1)
-            outside = (
-                _outside(column, ranking, columns) & ~last & ~numbers.leaves_room(ranks)
-            ).sum()
+            outside = sum(_outside(column, ranking, columns) & ~last & ~numbers.leaves_room(ranks))
         counts = ranking and headings.is_perhaps_count(column.heading)
         if counts or column in strays or outside >= FEW:
             alone = outside and len(far) >= FEW and len(ranking) == len(columns) - 1

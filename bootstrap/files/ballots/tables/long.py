@@ -26,9 +26,8 @@ _SEEMS_LONG = "there seems to be a row for each voter and item"
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     """Two columns recur and together tell the rows apart, and another holds numbers."""
     stated = table.reading.layout == "long"
-    numeric = [
-        c for c in numbers.holding_numbers(columns) if table.chosen or not c.counts_up or c.is_value
-    ]
+    held = numbers.holding_numbers(columns)
+    numeric = [c for c in held if table.chosen or not c.counts_up or c.is_value]
     if not stated and numbers.ranking_among([c for c in numeric if not c.is_named]):
         return
     keys = [column for column in table.columns if _may_be_key(table, column, numeric)]

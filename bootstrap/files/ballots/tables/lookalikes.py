@@ -42,7 +42,7 @@ def doubt_rows_of_items(table: Table, columns: Sequence[Column]) -> None:
     across = numbers.sampled(columns)
     down, ranked = across.T, numbers.is_ranking(across).all()
     named = label.kind == "item" or all(_NUMBERED_VOTER.fullmatch(c.words) for c in columns)
-    whole = len(across) >= FEW and numbers.is_whole(down)
+    whole = not table.has_few_rows and numbers.is_whole(down)
     turned = whole or (not ranked and numbers.is_strict(down).all())
     if turned and not numbers.is_strict(across).all():
         cause = f"each column ranks the rows, so the voters may be the columns; {_TURN}"
@@ -86,7 +86,7 @@ def are_grades(columns: Sequence[Column]) -> bool:
 
 def doubt_choices(table: Table, columns: Sequence[Column]) -> None:
     """The cells may be grades or measurements, or each column one voter's list."""
-    repeated = len(table.lines) >= FEW and not table.reading.keep_first and repeats(columns) > 0.5
+    repeated = not table.has_few_rows and not table.reading.keep_first and repeats(columns) > 0.5
     if repeated or are_grades(columns):
         table.doubt(
             f"the columns {listed(columns)} seem to hold answers or grades, not a ranking; "

@@ -79,9 +79,8 @@ def are_rankings(numbers: Numbers, *, strict: bool) -> bool:
 def ranking_among(columns: Sequence[Column]) -> list[Column]:
     """The most of these columns that hold strict rankings together, or none."""
     numbers = sampled(columns)
-    parts = _parts(len(columns)) if len(columns) > 1 else ()
-    found = next((part for part in parts if are_rankings(numbers[:, part], strict=True)), [])
-    return [columns[index] for index in found]
+    found = (part for part in _parts(len(columns)) if are_rankings(numbers[:, part], strict=True))
+    return [columns[index] for index in next(found, [])]
 
 
 def _parts(count: int) -> Iterator[list[int]]:

@@ -118,9 +118,7 @@ def _read(table: Table, column: Column, mark: str, support: Support) -> Votes:
     for line, cell, voter, count in table.source.track(rows, len(voters)):
         if cells.is_blank(cell) and fold(cell) not in table.known:
             cell = ""
-        tiers = (
-            votes.split(line, cell) if mark == _TEXT else [[name] for name in _split(cell, mark)]
-        )
+        tiers = votes.split(line, cell) if mark == _TEXT else zip(_split(cell, mark), strict=True)
         votes.add(line, tiers, voter, count)
     for name in [name for name in votes.names if "\n" in name][:1]:
         table.source.warn(votes.first_line(name), "a name spans lines; is a quote out of place?")

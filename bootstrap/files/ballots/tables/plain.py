@@ -30,15 +30,15 @@ def read(table: Table) -> Votes:
         while len(columns) > 1 and not table.chosen and _describes_rows(columns[0]):
             del columns[0]
         return ranks.read(table, free, columns)
-    places = {c: place for c in free if (place := headings.place_of(c.heading))}
-    if len(places) > 1:
-        return choices.read_places(table, places)
     for claim in onecell.claims(table, columns):
         (column,) = claim.columns
         if column.words in headings.BALLOT_HEADINGS or ">" in "".join(column.answers):
             return claim.read()
     if any(column.holds_lists for column in columns):
         raise table.error("a list is no choice")
+    places = {c: place for c in free if (place := headings.place_of(c.heading))}
+    if len(places) > 1:
+        return choices.read_places(table, places)
     return unheaded.read(table, table.chosen or unheaded.without_labels(table, columns, columns))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from bootstrap.files import headings
 from bootstrap.files.ballots.tables import items, lookalikes, numbers
 from bootstrap.files.ballots.tables.roles import voters_and_counts
-from bootstrap.files.ballots.tables.table import FEW, Claim, Column, Support, Table
+from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table
 from bootstrap.files.ballots.votes import Votes
 from node.ranking.names import fold, quoted
 
@@ -36,20 +36,16 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     numeric = numbers.holding_numbers(plain)
     if found := numbers.ranking_among([c for c in numeric if not (c.is_fact or c.is_auxiliary)]):
         support = Support.FULL
-    elif any(
-        fold(column.heading) in table.known
-        for column in columns
-        if not column.counts_up or column in plain
-    ):
+    elif any(fold(c.heading) in table.known for c in columns if c in plain or not c.counts_up):
         support, found = Support.SHAPE, list(columns)
     elif table.is_headed and (found := numeric):
         several = sum(not (column.counts_up or column.is_fact) for column in numeric) > 1
         support = Support.SHAPE if several else Support.NONE
     else:
         return
-    numbered = not support and found[0].counts_up and len(table.lines) >= FEW
+    numbered = found[0].counts_up and not (support or table.has_few_rows)
     weakness = f"the {found[0].label} may be an item; give --layout ranks if so" if numbered else ""
-    yield Claim(support, "", table.chosen or found, partial(_pick, table, columns), weakness)
+    yield Claim(support, "", table.chosen or found, partial(read, table, columns), weakness)
 
 
 def _is_other(column: Column) -> bool:
@@ -58,12 +54,9 @@ def _is_other(column: Column) -> bool:
     return bool(specify and re.match(other, headings.words(column.head.entry)))
 
 
-def _pick(table: Table, columns: Sequence[Column]) -> Votes:
-    return read(table, columns, list(table.chosen) or items.holding_ranks(table, columns))
-
-
-def read(table: Table, columns: Sequence[Column], found: list[Column]) -> Votes:
+def read(table: Table, columns: Sequence[Column], found: Sequence[Column] = ()) -> Votes:
     """Of the columns, those `found` seem to be the items."""
+    found = list(table.chosen or found or items.holding_ranks(table, columns))
     numeric = [c for c in found if c.answers and not (c.is_text or c.is_auxiliary)]
     if numeric and not (table.reading.layout or table.reading.voter_column):
         lookalikes.doubt_rows_of_items(table, numeric)

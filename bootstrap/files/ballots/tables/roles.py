@@ -126,8 +126,7 @@ def leave_out(table: Table, votes: Votes, used: Sequence[Column]) -> None:
     if others:
         # Where the list is cut short, it should keep those that a user might have wanted.
         others.sort(key=lambda column: column.is_auxiliary or column.is_fact)
-        plural = "s" if len(others) > 1 else ""
-        votes.left_out.append(f"the column{plural} {listed(others, _MOST_NAMED)}")
+        votes.left_out.append(f"the column{'s' * (len(others) > 1)} {listed(others, _MOST_NAMED)}")
 
 
 def _doubt_unheaded_count(table: Table, others: Sequence[Column]) -> None:
@@ -185,17 +184,11 @@ def _voter_column(
     for column in named[:1]:
         settled = column.counts_up or table.reading.count_column
         if column.words == "voters" and column.is_numeric and not settled:
-            raise table.error(
-                f"the {column.label} may name the voters or count them; give --voter-column "
-                f"{column.number} or --count-column {column.number}"
-            )
+            raise table.error(_may_count(column))
         return column
-    first_used = min(column.number for column in used)
-    for column in () if counted else others:
-        other = (
-            column.is_auxiliary or column.head.entry or (column.is_dates and not table.as_it_stands)
-        )
-        if column.number > first_used or other or not column.is_unique:
+    before = [c for c in others if c.is_unique and c.number < min(each.number for each in used)]
+    for column in () if counted else before:
+        if column.is_auxiliary or column.head.entry or (column.is_dates and not table.as_it_stands):
             continue
         differ = len(set(map(fold, column.values))) == len(column.values)
         if differ and (column.heading or not column.is_numeric):

@@ -45,8 +45,15 @@ class Column:
         recoded = np.zeros(len(values), np.int32)
         recoded[used] = [index.setdefault(values[code], len(index)) for code in used]
         self.values, self.codes = list(index), recoded[codes]
+
+        # What the cells say. Microsoft Forms ends each name in a list with a semicolon.
         self.is_empty = not any(self.values)
         self.is_unique = len(self.values) == len(codes) and "" not in self.values
+        self.number_share = self.share(lambda cell: cells.number_in(cell) is not None)
+        self.is_numeric = self.number_share == 1
+        self.is_text = bool(self.answers) and self.number_share <= 0.5
+        self.is_dates = self.share(cells.is_date) > 0.5
+        self.holds_lists = self.share(lambda cell: cell.endswith(";")) > 0.5
 
         # What the heading says. The cells may say otherwise: an item may be called "Time".
         self.words, self.kind = headings.words(head.text), headings.key_kind(head.text)
@@ -55,6 +62,7 @@ class Column:
         self.end = cells.end_named_by(self.words)
         self.names_voters = headings.voter_priority(head.text) is not None
         self.counts = headings.is_count(head.text)
+        self.is_fact = self.is_dates or headings.is_fact(head.text)
         self.is_auxiliary = self.names_voters or self.counts or headings.is_remark(head.text)
 
     def cell(self, row: int) -> str:
@@ -93,10 +101,6 @@ class Column:
         return passing / (self.answers.total() or 1)
 
     @cached_property
-    def number_share(self) -> float:
-        return self.share(lambda cell: cells.number_in(cell) is not None)
-
-    @cached_property
     def numbers(self) -> NDArray[np.float64]:
         """Those of the sample, with NaN for any other cell."""
         return np.array(list(map(cells.number_in, self.sample)), float)
@@ -104,23 +108,6 @@ class Column:
     @cached_property
     def largest(self) -> float:
         return float(np.nanmax(self.numbers, initial=0))
-
-    @property
-    def is_numeric(self) -> bool:
-        return self.number_share == 1
-
-    @property
-    def is_text(self) -> bool:
-        return bool(self.answers) and self.number_share <= 0.5
-
-    @cached_property
-    def is_dates(self) -> bool:
-        return self.share(cells.is_date) > 0.5
-
-    @cached_property
-    def holds_lists(self) -> bool:
-        """Microsoft Forms ends each name in a list with a semicolon."""
-        return self.share(lambda cell: cell.endswith(";")) > 0.5
 
     @cached_property
     def counts_up(self) -> bool:
@@ -130,11 +117,7 @@ class Column:
             return False
         start = int(first)
         in_step = all(x.lstrip("0") == str(n).lstrip("0") for n, x in enumerate(self.values, start))
-        return in_step and (start < 2 or (start >= 10 and len(self.values) > 2))
-
-    @cached_property
-    def is_fact(self) -> bool:
-        return self.is_dates or headings.is_fact(self.heading)
+        return in_step and (start < 2 or (start >= 10 and len(self.values) >= FEW))
 
 
 class Table:
@@ -143,6 +126,7 @@ class Table:
         self.header_line, self.lines, self.columns = line, lines, columns
         self.note, self.warn = partial(source.note, line), partial(source.warn, line)
         self.is_headed = any(column.heading for column in columns)
+        self.has_few_rows = len(lines) < FEW
         # The columns that the user gave a role.
         self.chosen: Sequence[Column] = ()
         self.voter: Column | None = None
@@ -198,16 +182,9 @@ class Table:
 
 
 class Support(IntEnum):
-    """How well a table bears out one way to read it."""
+    """How well a table bears out a reading. One without support is tried if no other has any."""
 
-    # Only if the user asks for it, or to say why nothing fits.
-    NONE = 0
-    # The cells have the shape.
-    SHAPE = 1
-    # The columns belong together, too.
-    GROUP = 2
-    # The cells are plainly rankings.
-    FULL = 3
+    NONE, SHAPE, GROUP, FULL = range(4)
 
 
 @dataclass(frozen=True)

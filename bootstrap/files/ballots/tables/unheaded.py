@@ -14,15 +14,7 @@ from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.plausibility import refuse_implausible
 from bootstrap.files.ballots.tables import lookalikes, numbers
 from bootstrap.files.ballots.tables.choices import read_places
-from bootstrap.files.ballots.tables.table import (
-    FEW,
-    Claim,
-    Column,
-    Support,
-    Table,
-    listed,
-    names_in,
-)
+from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, listed, names_in
 from bootstrap.files.ballots.votes import Votes
 from node.ranking.names import fold, quoted
 
@@ -58,7 +50,7 @@ def _blocks(columns: Sequence[Column]) -> list[list[Column]]:
 
 def _pick(table: Table, free: Sequence[Column]) -> Votes:
     columns = [c for c in free if not c.is_auxiliary and (c.heading or not table.is_headed)]
-    columns = [c for c in columns if not (c.counts_up and len(table.lines) >= FEW)]
+    columns = [c for c in columns if table.has_few_rows or not c.counts_up]
     shared = [column for column in columns if _recurs(table, column, columns)]
     alike = _headed_alike(columns)
     core = shared or alike or columns
@@ -120,7 +112,7 @@ def without_labels(table: Table, columns: Sequence[Column], free: Sequence[Colum
         if not (found[0].is_unique or table.known):
             break
         label = found.pop(0)
-        if not table.known and len(table.lines) < FEW:
+        if not table.known and table.has_few_rows:
             raise table.error(
                 f"the {label.label} may hold voters or first choices; give --voter-column "
                 f"{label.number}, or {_NAME_THEM}"
