@@ -86,7 +86,8 @@ def _read_file(name: str, items: Sequence[str] | None, reading: Reading, track: 
     data = read_bytes(name)
     if workbook.owns(data):
         sheet = workbook.as_table(data, Source(name, "", items, reading, track))
-        refuse_unread(sheet)
+        if not reading.layout:
+            refuse_unread(sheet)
         return tables.read(markdown.without_rules(sheet))
     if reading.sheet:
         raise error_at(name, None, "--sheet is for .xlsx workbooks, and this is none")

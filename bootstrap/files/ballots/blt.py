@@ -45,7 +45,8 @@ def read(source: Source) -> Votes:
         raise source.error(lines[-1][0], 'no line "0" ends the ballots; was the file cut short?')
     # A wrapped ballot's 0 may be alone on its line too, and names may be numbers.
     lone = [at for at in ends if _bare(lines[at][1]) == "0" and len(lines) - at > int(sizes[1])]
-    end = (lone or ends)[-1]
+    closed = [at for at in lone if re.search(r"(^|\s)0$", _bare(lines[at - 1][1])) and at > 1]
+    end = closed[0] if closed else (lone or ends)[-1]
     names = _names(source, lines[end:], int(sizes[1]))
     for name in names:
         votes.declare(lines[end][0], name)

@@ -14,7 +14,7 @@ import numpy as np
 
 from bootstrap.files import headings
 from bootstrap.files.ballots.source import Source
-from bootstrap.files.ballots.tables import picking
+from bootstrap.files.ballots.tables import best_claim
 from bootstrap.files.ballots.tables.roles import with_stated_roles
 from bootstrap.files.ballots.tables.table import Heading, Table, build
 from bootstrap.files.ballots.votes import Votes
@@ -51,7 +51,7 @@ def read(source: Source) -> Votes:
         raise source.error(None, "the JSON is nested too deeply") from None
     if not len(table.lines):
         raise source.error(None, f"holds no ballots, such as {_FORMS}")
-    votes = picking.claim(with_stated_roles(_as_put(table))).read()
+    votes = best_claim(with_stated_roles(_as_put(table))).read()
     votes.layout = (
         f"JSON, with {votes.layout.replace('each cell of ', '').replace('column', 'key')}"
     )

@@ -39,9 +39,11 @@ def refuse_unread(source: Source) -> None:
 
 
 def _is_aligned(source: Source) -> bool:
-    """Under a line of words, each line is a name and numbers."""
+    """Under a line of words, each line is a name and numbers. Ballots for one item would recur."""
     lines = source.start[:100]
-    if any(re.search("[>=,;|\t]", line) or fold(line) in source.known for line in lines):
+    if any(re.search("[>=,;|\t]|: ", line) or fold(line) in source.known for line in lines):
+        return False
+    if len(set(lines)) < len(lines):
         return False
     numbers = [sum(unit_of(word) is not None for word in line.split()) for line in lines]
     padded = all("  " in line for line in lines)

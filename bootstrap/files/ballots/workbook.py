@@ -68,10 +68,20 @@ def _sheet_text(data: bytes, source: Source) -> str:
     text = io.TextIOWrapper(out, "utf-8", newline="", write_through=True)
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     for number, row in enumerate(source.track(_cells(data, name, sheet), total), 1):
-        writer.writerow(_shown(cell, source.typed) for cell in row)
+        writer.writerow(_text(cell, source) for cell in row)
         if out.tell() > MAX_FILE_BYTES or number > MAX_LINES:
             raise _too_large(name)
     return decode_text(out.getvalue(), name)
+
+
+def _text(cell: Any, source: Source) -> str:
+    """Release 0.2.0 named an item by its stored value, and users' lists of items still do."""
+    text, listed = _shown(cell, source.typed), source.known or source.dropped
+    if not listed or text.endswith("%") or text in listed or str(cell.value) not in listed:
+        return text
+    if isinstance(cell.value, float):
+        source.typed.add(str(cell.value))
+    return str(cell.value)
 
 
 def _shown(cell: Any, typed: set[str]) -> str:

@@ -71,6 +71,8 @@ PLACES = [
     split("Top|Middle|Lower|Low|Bottom"),
     split("preferred|fallback 1|fallback 2|fallback 3|fallback 4"),
     split("Winner|Second|Third|Fourth|Fifth"),
+    split("Winner|Runner-up|Third place|Fourth place|Fifth place"),
+    split("Preferred date|Backup date|Spare date|Other date|Late date"),
 ]
 OTHERS = {
     "Timestamp": lambda rng, row: f"3/2/2026 9:{row:02}:00",
@@ -88,6 +90,10 @@ OTHERS = {
     "Zip": lambda rng, row: rng.randint(10000, 99999),
     "No": lambda rng, row: row + 1,
     "Why?": lambda rng, row: rng.choice(["", "cheap", "near home"]),
+    "Ward": lambda rng, row: rng.randint(1, 20),
+    "rack": lambda rng, row: rng.randint(1, 6),
+    "battery": lambda rng, row: f"{rng.randint(5, 100)}%",
+    "seen": lambda rng, row: f"2026-03-02T09:{row:02}:00Z",
     "Seats": lambda rng, row: rng.randint(2, 30),
     "Days": lambda rng, row: "".join(f"{day};" for day in rng.sample(["Mo", "Tu", "We"], row % 3)),
 }
@@ -163,7 +169,8 @@ def numbered(items, ballot, step):
 def ranks(rng, items, ballots):
     steps = [lambda at, size: at + 1, lambda at, size: at + size]
     step = rng.choice([*steps, *steps, lambda at, size: at + rng.choice([1, 1, 2, 5])])
-    header = [f"Rank these [{item}]" for item in items] if rng.random() < 0.15 else items
+    question = rng.choice(["Rank these", "Your ranking (1 = best)"])
+    header = [f"{question} [{item}]" for item in items] if rng.random() < 0.15 else items
     return table(rng, header, [numbered(items, each, step) for each in ballots], ballots)
 
 

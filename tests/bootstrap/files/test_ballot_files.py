@@ -101,6 +101,15 @@ def test_a_list_of_items_settles_what_a_table_leaves_open():
         ("a>b=c /  B  >  a / b", "a > b = c / b > a / b"),
         ('"x > y" > b / b > "x > y"', '"x > y" > b / b > "x > y"'),
         ("10:30 > 11:00 / 11:00", '"10:30" > "11:00" / "11:00"'),
+        ("a > b / ——— / b > a / ______", "a > b / b > a"),
+        (
+            "x: None / y: 12 March 2025 / z: 13 March 2025 / w: None",
+            "None / 12 March 2025 / 13 March 2025 / None",
+        ),
+        (
+            "none / 1920 x 1080 / 1280 x 720 / 1920 x 1080",
+            "none / 1920 x 1080 / 1280 x 720 / 1920 x 1080",
+        ),
         ("a > A / A > a", "a > A / A > a"),
         ("Red > Wine / Red Wine > Red", "Red > Wine / Red Wine > Red"),
         ("v1:a > a / a > v1:a", '"v1:a" > a / a > "v1:a"'),

@@ -18,6 +18,7 @@ NAMES = '0 / "a" / "b" / "c" / "Title"'
         ("blt", f"3 1 / 1 0 3 0 0 / 1 2 0 1 0 / 1 0 0 0 0 / {NAMES}", "c / b > a"),
         ("blt", f"3 1 / 2 1 0 1 3 2 0 / 1 2 0 0 / {NAMES[4:]}", "a / a / c > b / b"),
         ("blt", f"3 1 / 1 1 2 / 1 2 1 0 / {NAMES}", "a > b / b > a"),
+        ("blt", "2 1 / 1 2 1 0 / 0 / 0 / 1 / Title", "1 > 0"),
         ("cvotes", "#/Candidates: a;b / a > b ^7 * 2 / b ^2", "a > b / a > b / b"),
         ("cvotes", "#/Candidates: a;b / #/Weight Allowed: true / b ^2 * 2", "b / b / b / b"),
         ("abif", '2:a>b=c # two / 1:[x > y]>"b" / 4:', 'a > b = c / a > b = c / "x > y" > b'),

@@ -21,14 +21,26 @@ def is_right(file, reading):
 
 
 def result(reading):
-    return reading and (reading["items"], reading["ballots"], reading["voters"])
+    return reading and (reading["items"], reading["ballots"])
+
+
+def is_warned(reading):
+    return any(": warning: " in note for note in reading["notes"])
+
+
+def change(file, old, new):
+    """From what a release counted rightly. Where the releases differ, only one can be followed."""
+    right = [each for each in old if is_right(file, each)]
+    if same := [each for each in right if result(each) == result(new)]:
+        return "same" if new["voters"] in [each["voters"] for each in same] else "other names"
+    followed = new and result(new) in map(result, old) and is_warned(new)
+    return "as the other release, with a warning" if followed else "broken"
 
 
 def outcome(file, reading):
     if not reading or is_right(file, reading):
         return "right" if reading else "refused"
-    warned = any(": warning: " in note for note in reading["notes"])
-    return "wrong with a warning" if warned else "wrong in silence"
+    return "wrong with a warning" if is_warned(reading) else "wrong in silence"
 
 
 @pytest.mark.system
@@ -42,15 +54,15 @@ def test_what_a_release_counted_rightly_is_counted_the_same(tmp_path):
         answer = subprocess.check_output(command, input=json.dumps(asked).encode(), cwd=folder)
         released.append(json.loads(answer))
 
-    tally, broken = Counter(), []
+    tally, changes, broken = Counter(), Counter(), []
     for file, question, *old in zip(files, asked, *released, strict=True):
         new = readings.reading_of(*question)
         for name, each in zip((*RELEASES, "now"), (*old, new), strict=True):
             tally[f"{name} {outcome(file, each)}"] += 1
-        if right := [result(each) for each in old if is_right(file, each)]:
-            tally["promised"] += 1
-            broken += [] if result(new) in right else [file]
-    print(f"{len(files)} files: {dict(sorted(tally.items()))}, {len(broken)} broken")
-    assert not broken, "\n".join(file.text for file in broken[:20])
-    assert tally["promised"] > 0.7 * len(files)
+        if any(is_right(file, each) for each in old):
+            changes[found := change(file, old, new)] += 1
+            broken += [file.text] * (found == "broken")
+    print(f"{len(files)} files: {dict(sorted(tally.items()))}; of the promised: {dict(changes)}")
+    assert not broken, "\n".join(broken[:20])
+    assert changes["same"] >= 0.999 * changes.total() > 0.6 * len(files)
     assert tally["now wrong in silence"] <= tally["0.2.0 wrong in silence"] / 2

@@ -7,6 +7,7 @@ from tests.bootstrap.files.reading import read, refused, spelled
 T1, T2, T3 = "3/2/2026 9:00:01", "3/2/2026 9:10:01", "3/2/2026 9:20:01"
 THREE = "a > b > c / b > a > c / a > c > b"
 LOWEST, HIGHEST = {"best": "lowest"}, {"best": "highest"}
+TURNED = {"layout": "transposed"}
 
 QUALTRICS = (
     "StartDate,Status,Progress,Duration (in seconds),Finished,ResponseId,Q1,Q2_1,Q2_2,Q2_3,"
@@ -152,6 +153,15 @@ def test_the_ranking_is_found_among_other_columns(name):
         ("mirror,x,y / a,12,3 / b,9,4", {"layout": "transposed"}, "b > a / a > b"),
         ("Rank,Ann,Bob / 1,a,b / 2,b,c / 3,c,a", {"layout": "transposed"}, "a > b > c / b > c > a"),
         ("x,y,m / 9.5,3,a / 2.5,4,b", {"layout": "transposed", "columns": "x,y"}, "b > a / a > b"),
+        ("Place,x,Notes / a,2,far / b,1,hot", {**TURNED, "columns": "x"}, "b > a"),
+        ("channel,band,x / 11,low,2 / 12,high,1", {**TURNED, "columns": "1,3"}, "12 > 11"),
+        ("item,Priority / a,2 / b,1", TURNED, "b > a"),
+        ("hotel,Price,Position / a,1,2 / b,2,1", TURNED, "a > b / b > a"),
+        ("Rank,x,y / 1,a,1984 / 2,1984,", TURNED, "a > 1984 / 1984"),
+        ("voter,item,rank,Age / x,a,1,31 / x,b,2,31", {"voter_column": "none"}, "a > b"),
+        ("v,a,b,Guests? / x,1,2,2 / y,2,1,1", {"layout": "ranks"}, "a > b / b > a"),
+        ("Best,2nd choice / a,b / b,b", {"keep_first": True, "voter_column": "none"}, "a > b / b"),
+        ("Eka,Toka,Kol / a,no,no / b,a,a2 / a,no,no", {"drop": ("no",)}, "a / b > a > a2 / a"),
         ("first,second,third / a,a,b / b,skipped,b", {"keep_first": True}, "a > b / b"),
         ("first,second,third / a,?,? / ?,b,a", {"drop": ("?",)}, "a / b > a"),
         ("a,b,c / 1,x,2 / 2,1,1", {"drop": ("B",)}, "a > c / c > a"),
@@ -218,6 +228,9 @@ def test_measurements_and_options(rows, options, ballots):
         ("first,second,Last choice / a,b,c / b,a,c", {}, "its heading gives no place"),
         ("id,Where / 1,Red Fir Old Oak / 2,Old Oak Red Fir", {}, "would count as one item"),
         ("home,away,won / a,b,a / b,c,c / c,a,a", {}, "who won a contest of two"),
+        ("m_a,m_b,won / p,q,m_a / q,r,m_b / p,r,tie", {}, "who won a contest of two"),
+        ("LLM,Maths,Art / x-7b,71.2,40.5 / y-13b,75.9,48.1", HIGHEST, "--layout transposed"),
+        ("Rank,Model,Maths,Art / 1,x,86,92 / 2,y,85,95", HIGHEST, "--layout transposed"),
         ("Side A,Side B,Pick / p,q,A / q,r,B / r,p,tie", {}, "who won a contest of two"),
         ("m,x,y,Average / a,1,3,2 / b,2,6,4", {"layout": "transposed"}, "sum up the voters"),
         ("a,b, / 12.5,9.5,gateway / 3.5,4.5,x", LOWEST, '"gateway", but has no heading'),
@@ -286,6 +299,11 @@ def test_a_doubtful_table_is_refused_with_the_way_out(rows, options, message):
         ("a = b, / b = c, / b,c", 'skipped the title "a = b"; if it is none'),
         ("Time,a,b / 3,1,2 / 3,2,1", '"Time" may be an item'),
         ("winner,loser / a,b / b,c / a,c", "the item liked least"),
+        ("name,Maths,Art / x-7b,71.2,40.5 / y-13b,75.9,48.1", "give --layout transposed"),
+        ("first,second,Backup / a,b,c / b,a,c", '"Backup" may hold choices'),
+        ("Team,2nd choice,3rd choice / red,a,b / red,b,a", 'took the column "Team" as choice 1'),
+        ("voter,Lee,Cole,Ward / x,1,2, / y,2,1,", '"Ward" may be an item'),
+        ("first,second / a|b,c / c,d", '"a|b" counts as one item'),
         ("first,Next / a,b / d,c", '"Next" may hold choices'),
         ("host,primary,backup / x,a,d / y,b,d / z,c,e", '"primary" is left out, but may hold'),
         ("voter,Finished,a,b / x,1,1,2 / y,1,2,1", '"Finished" may be an item'),
@@ -301,6 +319,10 @@ def test_a_plain_table_in_doubt_is_read_with_a_warning(rows, warning):
     ("rows", "ballots"),
     [
         ("voter,Ward,Lee,Cole / x,1,1,2 / y,1,2,1", "Ward = Lee > Cole / Ward = Cole > Lee"),
+        ("Ward,a,b / 1,1,2 / 1,1,2 / 2,1,2", "Ward = a > b / Ward = a > b / a > Ward = b"),
+        ("Favourite,Why?,2nd choice,3rd choice / a,so,b,c / d,hm,a,c", "a > b > c / d > a > c"),
+        ("a,b,Ward / 1,2,10 / 2,1,3 / 1,2,3", "a > b > Ward / b > a > Ward / a > b > Ward"),
+        ("Team,a,b,Comment / red,,,away / blue,1,2,ok / green,2,1,", "a > b / b > a"),
         ("a,b,c,Status / 1,2,3,1 / 1,3,2,1", "a = Status > b > c / a = Status > c > b"),
         ("first,Runner-up,third / a,b,c / a,b,d", "a > b > c / a > b > d"),
         ("Favourite,Wybór 1,Wybór 2 / a,b,c / a,c,b", "a > b > c / a > c > b"),
@@ -455,6 +477,49 @@ def test_nothing_is_lost_for_its_name_and_no_mark_becomes_an_item(rows, ballots)
             "a > b / b > a / a > b",
         ),
         ("Days,Eka,Toka / ,a,b / Mo;,b,a / Tu;We;,a,b", {}, "a > b / b > a / a > b"),
+        ("peer,ballot,battery / gateway,a,87% / node,b,81% / hub,a > b,9%", {}, "a / b / a > b"),
+        ("Site,ballot / 7,Site = a > b / 8,b > a", {}, "Site = a > b / b > a"),
+        ("Ward,a,b / 6,1,2 / 4,2,1 / 5,1,2", {}, "a > b / b > a / a > b"),
+        (
+            "Ward,Eka,Toka / 8,Abstain,b / 7,Abstain,b / 20,Abstain,b",
+            {},
+            "Abstain > b / Abstain > b / Abstain > b",
+        ),
+        (
+            "Student,Plan A,Plan B,Date / gateway,a,b,2026-03-09 / x,a,b,2026-03-08 / y,a,b,",
+            {},
+            "a > b / a > b / a > b",
+        ),
+        ("Time,Price,seen / 1,2,2026-03-02 / 1,2,2026-03-03", {}, "Time > Price / Time > Price"),
+        ("Vote, March / v,Yes,Abstain / x,1,2 / y,2,1", {}, "Yes > Abstain / Abstain > Yes"),
+        ("a,b,Why me? / 1,2,3 / 2,1,", {}, "a > b > Why me? / b > a"),
+        ("host,battery,a,b / x,35%,1,2 / y,19%,2,1", {}, "a > b / b > a"),
+        ("host,a,b,rack / x,2,1,6 / y,1,2,6 / z,2,1,2", {}, "b > a / a > b / b > a"),
+        (
+            "Ward,a,b / 1,1,2 / 2,1,2 / 1,2,1 / 2,2,1 / 4,1,2",
+            {},
+            "a > b / a > b / b > a / b > a / a > b",
+        ),
+        ("Ranking (1 = best) [C],Ranking (1 = best) [C++] / 2,1", {}, "C++ > C"),
+        ("Student,preferred / x,1080p / y,8K / z,8K", {}, "1080p / 8K / 8K"),
+        ("1: Oak,2: Elm / 2: Elm,1: Oak", {}, '"1: Oak" > "2: Elm" / "2: Elm" > "1: Oak"'),
+        ("a,b,c / d,e,b / e,f,a", {}, "a > b > c / d > e > b / e > f > a"),
+        (
+            "name,Age,preferred,alternative / x,23,a,b / y,55,b,c / z,61,a,d",
+            {},
+            "a > b / b > c / a > d",
+        ),
+        (
+            "model,Seats,primary,secondary / 1,9,a,b / 2,8,a,b / 3,21,a,b",
+            {},
+            "a > b / a > b / a > b",
+        ),
+        ("sensor,active,standby,rack / 1,a,b,3 / 2,b,a,3 / 3,a,b,1", {}, "a > b / b > a / a > b"),
+        (
+            "id\tEka\tToka / x\tTexas\tRome / y\tParis, Texas\tParis / z\tParis, Texas\tRome",
+            {},
+            "Texas > Rome / Paris, Texas > Paris / Paris, Texas > Rome",
+        ),
     ],
     ids=lambda value: str(value)[:24],
 )

@@ -133,3 +133,19 @@ def test_the_unpacked_size_is_limited(save, monkeypatch):
 def test_a_damaged_workbook(save, damage):
     with refused("f.xlsx: this is a workbook or zip archive that cannot be opened"):
         read_ballots(save("f.xlsx", damage(workbook(S=RANKS))))
+
+
+@pytest.mark.parametrize(
+    ("heading", "form", "listed"),
+    [
+        (time(9), "hh:mm", "09:00:00"),
+        (date(2025, 5, 5), "d mmm", "2025-05-05 00:00:00"),
+        (6, "0.0", "6"),
+    ],
+)
+def test_a_list_of_items_may_name_a_cell_as_the_last_release_did(save, heading, form, listed):
+    def restyle(sheet):
+        sheet["B1"].number_format = form
+
+    path = save("f.xlsx", styled([["voter", heading, "b"], ["x", 2, 1]], restyle))
+    assert read_ballots(path, [listed, "b"]).ballots == (((1,), (0,)),)

@@ -3,14 +3,13 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence, Set
 from functools import cache, partial
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.source import MAX_CELLS
-from bootstrap.files.ballots.tables.lookalikes import repeats
 from bootstrap.files.ballots.tables.roles import voters_and_counts
 from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, names_in
 from bootstrap.files.ballots.votes import Votes
@@ -20,6 +19,7 @@ Places = Mapping[Column, int]
 
 # A form calls its items "Choice 1" and "Choice 2" until they are given names.
 _UNNAMED = re.compile(r"(choice|pick) ?\d+$")
+_PLACE_IT = "add one, or name the choices with --columns, best first"
 
 
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
@@ -65,9 +65,8 @@ def _are_places(table: Table, places: Places) -> bool:
 
     # The cells are numbers: either ranks, or items with names such as 1, 6 and 11.
     bare = all(headings.place_of(column.heading) is not None for column in places)
-    if bare and any(c.share(cells.is_number) == 1 and not c.is_fact for c in others):
-        return False
-    if 0 < len(worded) < len(places):
+    ranked = any(c.share(cells.is_number) == 1 and not c.is_fact for c in others)
+    if (bare and ranked) or 0 < len(worded) < len(places):
         return False
     if not worded:
         if known or not counted:
@@ -85,31 +84,35 @@ def _are_places(table: Table, places: Places) -> bool:
 def _read_headed(table: Table, places: Places) -> Votes:
     if len(list(groupby(places.values()))) > len(set(places.values())):
         raise table.error("the same places come twice; choose one ranking with --columns")
-    chosen, found = table.known or names_in(places), dict(places)
-    # From the right, since a choice without a place takes it from the next.
-    for column in () if table.chosen or table.reading.question else table.without(places)[::-1]:
-        numbers = {other.number: place for other, place in found.items()}
+    if table.chosen or table.reading.question:
+        return read_places(table, places)
+    others = [c for c in table.without(places) if c.heading and c.answers]
+    others = [c for c in others if not c.is_auxiliary or (c.is_text and not c.is_unique)]
+    names, found = table.known or names_in(places), dict(places)
+    # A place that no heading gives is likely to stand where it belongs.
+    ends = [(0, 0), *((column.number, place) for column, place in places.items())]
+    for (left, before), (right, place) in pairwise(ends):
+        between = [column for column in others[::-1] if left < column.number < right]
+        sure = [c for c in between if c.names & names or c.end == "best"]
+        rest = [c for c in between if not (c in sure or c.is_fact or c.is_auxiliary)]
+        taken = [*sure, *rest][: max(0, place - before - 1)]
+        for at, column in enumerate((c for c in between if c in taken), 1):
+            found[column], say = place - at, table.note if column in sure else table.warn
+            say(f"took the {column.label} as choice {place - at}")
+    first, last = min(c.number for c in found), max(c.number for c in found)
+    for column in others:
         other = headings.contest_and_place(column.heading)
-        placed = column.head.question is not None or (other and other[1] in places.values())
-        beside = min(numbers) - 1 <= column.number <= max(numbers) + 1
-        label = column.is_auxiliary and (column.is_unique or not column.is_text)
-        if placed or label or not (beside and column.heading and column.answers):
+        if column in found or column.head.entry or (other and other[1] in places.values()):
             continue
-        new = repeats([*found, column]) == repeats(list(found))
-        place = numbers.get(column.number + 1, 0) - 1
-        items = column.names <= chosen and not (column.is_fact or column.is_auxiliary)
-        last = column.is_text and column.end == "worst" and not column.is_fact
-        more = len(places) == 1 and column.number > max(numbers)
-        cause = (
-            f"the {column.label} may hold choices, but its heading gives no place; name it "
-            f'like the others, such as "choice {max(places.values()) + 1}", or give --columns'
-        )
-        if new and place > 0 and place not in found.values():
-            found[column] = place
-            table.note(f"took the {column.label} as choice {place}")
-        elif items or last:
+        beside = first - 1 <= column.number <= last + 1 and not column.is_fact
+        items = column.names <= names and not column.is_auxiliary
+        worst = column.is_text and column.end == "worst" and not column.is_fact
+        # Voters who agree on their last choice name it nowhere else.
+        more = beside and column.number > last and 1 in (len(places), len(column.names))
+        cause = f"the {column.label} may hold choices, but its heading gives no place; {_PLACE_IT}"
+        if beside and (items or worst):
             table.doubt(cause, sure=items or "choice" in column.words)
-        elif new and column.is_text and (more or column.names & chosen):
+        elif column.is_text and (worst or more or column.names & names):
             table.warn(cause)
     return read_places(table, found)
 
@@ -150,6 +153,6 @@ def _names(table: Table, columns: Sequence[Column], whole: Set[str], cell: str) 
             table.warn(f'read "{mark}" between two items as a tie; --items can undo that')
             return tied
         # "C/C++" may well stand beside "C" and "C++".
-        if all(held) or (mark == "|" and any(held)):
+        if all(held) or mark == "|" or (mark == ";" and any(held)):
             table.warn(f"{quoted(cell)} counts as one item; list the items with --items for a tie")
     return [] if cells.is_blank(cell) else [cell]

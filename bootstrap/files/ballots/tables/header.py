@@ -10,11 +10,12 @@ from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.source import Source
 from bootstrap.files.ballots.tables.table import Heading, Table, build
 from bootstrap.files.csvrows import Row, commented_rows, records, trimmed
+from node.quantity import unit_of
 from node.ranking.names import fold, quoted
 
 _MOST_TITLE_ROWS = 20
 _ROWS_SAMPLED = 1000
-_QUALTRICS_HEADINGS = ("startdate", "enddate", "recordeddate", "responseid")
+_QUALTRICS = ("startdate", "enddate", "recordeddate", "responseid")
 
 
 def first_rows(source: Source) -> list[Row]:
@@ -78,10 +79,8 @@ def _qualtrics(rows: Sequence[Row]) -> tuple[list[Heading], int] | None:
     """Codes such as Q1_2, then `Question - item`, then import ids, which workbooks lack."""
     codes, texts = rows[0].cells, [" ".join(cell.split()) for cell in rows[1].cells]
     has_ids = any('{"ImportId"' in row.cell(0) for row in rows[2:3])
-    spelt_out = any(
-        code.lower() == text.replace(" ", "").lower() in _QUALTRICS_HEADINGS and code != text
-        for code, text in zip(codes, texts, strict=False)
-    )
+    pairs = [(code, text) for code, text in zip(codes, texts, strict=False) if code != text]
+    spelt_out = any(a.lower() == b.replace(" ", "").lower() in _QUALTRICS for a, b in pairs)
     if not (has_ids or spelt_out or (codes[0], texts[0]) == ("V1", "ResponseID")):
         return None
     grids: dict[str, list[int]] = {}
@@ -107,17 +106,14 @@ def _surveymonkey(rows: Sequence[Row]) -> tuple[list[Heading], int] | None:
     first = all(row.cell(0) for row in (above, *rows[2:3])) and not below.cell(0)
     if not (spans and first and len(above.filled) > 1):
         return None
-    continued = [
-        index
-        for index, cell in enumerate(below.cells)
-        if cell and above.cell(index) in ("", above.cell(index - 1))
-    ]
+    filled = (index for index, cell in enumerate(below.cells) if cell)
+    continued = {index for index in filled if above.cell(index) in ("", above.cell(index - 1))}
     if not continued or any(row.cell(i) == below.cell(i) for row in rows[2:3] for i in continued):
         return None
     heads, question = [], ""
     for index in range(max(len(above.cells), len(below.cells))):
         question = " ".join(above.cell(index).split()) or question
-        if (entry := " ".join(below.cell(index).split())) and {index, index + 1} & {*continued}:
+        if (entry := " ".join(below.cell(index).split())) and {index, index + 1} & continued:
             heads.append(Heading(f"{question} - {entry}", question, entry))
         else:
             heads.append(_heading(above.cell(index)))
@@ -138,7 +134,7 @@ def _count_titles(source: Source, rows: Sequence[Row]) -> int:
 
 
 def _names(texts: Iterable[str]) -> set[str]:
-    return {fold(name) for text in texts for name in (text, *text.split("="))}
+    return {fold(name) for x in texts for name in (x, *(() if ">" in x else x.split("=")))}
 
 
 def _recurs(row: Row, below: Sequence[Row]) -> bool:
@@ -152,23 +148,31 @@ def _recurs(row: Row, below: Sequence[Row]) -> bool:
 def _is_header_instead(source: Source, row: Row, above: Row, below: Sequence[Row]) -> bool:
     """Whether `row` is the header, making the row `above` a title that holds a separator."""
     ballot = any(">" in cell or cell.endswith(";") for cell in row.cells)
-    ballot |= any(f"{row.cells[-1]} >" in each.cell(len(row.cells) - 1) for each in below)
-    if not below or ballot or all(map(cells.is_unranked, row.cells[1:])):
+    ballot |= any(
+        f"{x} >" in each.cell(at) for each in below for at, x in enumerate(row.cells) if x
+    )
+    blank = all(map(cells.is_unranked, row.cells[1:])) or any(map(cells.is_blank, row.cells[1:]))
+    if not below or ballot or blank:
         return False
     # An empty corner does not make a header narrower.
     wider = len(row.cells) > len(above.cells)
-    # Only with --best can a measurement be a ballot's cell.
-    number = cells.number_in if source.reading.best else cells.rank_of
-    if any(number(cell) is not None for cell in row.cells):
+    if any(map(cells.is_bare_rank, row.cells)) or any(_kinds(row) & _kinds(x) for x in below[:3]):
         # Nor does a missing one, above as many measurements as it has names.
         fits = len(above.filled) == len(row.filled) - 1 > 1 and "." in "".join(row.cells[-2:])
         return wider and (has_known_headings(row) or not row.cell(0)) and not fits
     if _recurs(row, below) or (has_known_headings(above) and not wider):
         return False
+    number = cells.number_in if source.reading.best else cells.rank_of
     numbers = sum(number(cell) is not None for cell in below[0].filled[1:])
     ranks_follow = numbers > (len(above.filled) >= len(row.filled) > 2)
     named = has_known_headings(row if above.cell(0) or wider else Row(row.line, row.cells[1:]))
     return named or ranks_follow or (wider and not has_known_headings(above))
+
+
+def _kinds(row: Row) -> set[tuple[int, str]]:
+    """Where it has dates and units, which a heading seldom shares with the cells below it."""
+    kinds = ("date" if cells.is_date(cell) else unit_of(cell) for cell in row.cells)
+    return {(at, kind) for at, kind in enumerate(kinds) if kind is not None}
 
 
 def _is_ballot(source: Source, first: Row, body: Sequence[Row]) -> bool:

@@ -37,7 +37,11 @@ def holding_ranks(table: Table, free: Sequence[Column]) -> list[Column]:
         at = column.number
         if not column.answers:
             apart = any(at < c.number < first or last < c.number < at for c in columns if c.is_text)
-            return first < at < last or not (form or apart or column.is_fact)
+            if first < at < last or not (form or apart or column.is_fact):
+                return True
+            if not (form or apart or column.asks or headings.is_clerical(column.heading)):
+                table.warn(_may_be_other(column, numeric))
+            return False
         some = column.share(lambda cell: 0 < (cells.rank_of(cell) or 0) <= len(columns))
         spoilt = some or column.number_share > 0.25 or (at < last and not is_ranking(ranks).all())
         return at > first and not column.is_fact and bool(spoilt)
@@ -111,28 +115,28 @@ def _without_facts(table: Table, columns: list[Column]) -> list[Column]:
     ranked = len(rest) > 1 and numbers.are_rankings(sampled(rest), strict=False)
     ties_fit = ranked and numbers.leaves_room(whole).all() and not is_strict(sampled(rest)).all()
     for column in facts:
-        near, clerical = column.largest <= 2 * len(columns), headings.is_clerical(column.heading)
-        clashes = ranked and not ties_fit and _outside(column, rest, columns).any()
-        apart = clashes or (ranked and clerical and column.asks)
-        if apart and (clerical or table.known or not (near and _ties_like_an_item(column, rest))):
+        near = np.nanmin(column.numbers, initial=np.inf) <= 2 * len(columns) and not table.known
+        clerical = headings.is_clerical(column.heading)
+        clashes = _outside(column, rest, columns).sum() if ranked and not ties_fit else 0
+        slip = clashes == 1 and not table.has_few_rows
+        name = not (clerical or column.asks) and (slip or _ties_like_an_item(column, rest))
+        fits = near and (name or rest[0].number < column.number < rest[-1].number)
+        if apart := not fits and (clashes or (ranked and clerical and column.asks)):
             if table.as_it_stands:
                 table.doubt(_may_be_other(column, columns), sure=clerical)
             else:
                 found.remove(column)
-        if near and not (table.known or is_strict(whole).all()):
+        if near and (apart or column.asks or not is_strict(whole).all()):
             table.warn(_may_be_other(column, columns))
     return found
 
 
 def _ties_like_an_item(column: Column, rest: Sequence[Column]) -> bool:
-    """It stands among them, or mostly ties with the same one, or they tie too. A ward does not."""
+    """The others tie too, or it ties with the same one, but for once. A ward would tie with any."""
     own, others = sampled([column]), sampled(rest)
-    tied = own[:, 0] <= np.nan_to_num(others).max(axis=1)
-    odd = tied.sum() - (others == own).sum(axis=0).max()
-    usual = (odd < FEW or not is_strict(others).all()) and is_ranking(
-        np.hstack([own, others])
-    ).all()
-    return bool(usual or not odd or rest[0].number < column.number < rest[-1].number)
+    odd = (own[:, 0] <= np.nan_to_num(others).max(axis=1)).sum() - (others == own).sum(axis=0).max()
+    usual = odd < 2 or not is_strict(others).all()
+    return bool(usual and is_ranking(np.hstack([own, others])).all())
 
 
 def _outside(column: Column, rest: Sequence[Column], whole: Sequence[Column]) -> NDArray[np.bool_]:

@@ -32,13 +32,8 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         return
     keys = [column for column in table.columns if _may_be_key(table, column, numeric)]
     wanted = {*filter(None, [table.voter]), *(c for c in table.chosen if c in keys)}
-    pairs = [
-        pair
-        for pair in combinations(keys[:_MOST_KEYS], 2)
-        if wanted <= set(pair) and set(numeric) - set(pair)
-        if stated or _are_keys(table, pair, numeric)
-    ]
-    if pairs:
+    pairs = [p for p in combinations(keys[:_MOST_KEYS], 2) if wanted <= {*p} and {*numeric} - {*p}]
+    if pairs := [pair for pair in pairs if stated or _are_keys(table, pair, numeric)]:
         taken = columns if table.chosen else [*pairs[0], *numeric]
         read = partial(_read, table, pairs, numeric)
         # Items may be called "Client" and "Mirror", so it takes two signs of three.

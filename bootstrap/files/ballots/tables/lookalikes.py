@@ -21,6 +21,7 @@ _TURN = (
     "or --voter-column 1 if the rows are the voters"
 )
 _ROWS_OF_ITEMS = f"each row here seems to be an item; {_TURN}"
+_MODELS = re.compile("(model|method|llm)( name)?")
 _SIZED = re.compile(r"[-:][0-9.]+[bB]\b")
 _NUMBERED_VOTER = re.compile(
     r"(voter|judge|juror|respondent|reviewer|rater|expert|participant|ballot) ?\w{1,3}|j[0-9]+"
@@ -35,24 +36,25 @@ def doubt_rows_of_items(table: Table, columns: Sequence[Column]) -> None:
     labels = [column for column in table.without(columns) if not column.is_dates]
     if any(column.words in headings.ITEM_HEADINGS for column in labels):
         raise table.error(_ROWS_OF_ITEMS)
+    ranked = numbers.is_ranking(across := numbers.sampled(columns)).all()
+    for label in () if table.known or ranked else labels:
+        # Hosts have models too, and models may be judges.
+        named, best = _MODELS.fullmatch(label.words), table.reading.best == "highest"
+        board = label.share(_SIZED.search) > 0.5 or any(c.words == "rank" for c in columns)
+        if label.is_unique and (named or board):
+            (table.doubt if named and board and best else table.warn)(_ROWS_OF_ITEMS)
     if table.known or not labels or not (label := labels[0]).is_unique:
         return
     if label.kind == "voter" or (label.kind == "place" and label.words not in ("name", "id")):
         return
-    across = numbers.sampled(columns)
-    down, ranked = across.T, numbers.is_ranking(across).all()
-    named = label.kind == "item" or all(_NUMBERED_VOTER.fullmatch(c.words) for c in columns)
-    whole = not table.has_few_rows and numbers.is_whole(down)
-    turned = whole or (not ranked and numbers.is_strict(down).all())
+    items = label.kind == "item" or all(_NUMBERED_VOTER.fullmatch(c.words) for c in columns)
+    whole = not table.has_few_rows and numbers.is_whole(across.T)
+    turned = whole or (not ranked and numbers.is_strict(across.T).all())
     if turned and not numbers.is_strict(across).all():
         cause = f"each column ranks the rows, so the voters may be the columns; {_TURN}"
         table.doubt(cause, sure=whole and not ranked)
-    elif named and (not ranked or numbers.is_ranking(down).all()):
+    elif items and (not ranked or numbers.is_ranking(across.T).all()):
         table.doubt(_ROWS_OF_ITEMS)
-    elif not ranked and {"model", "method", "rank"} & {c.words for c in (label, *columns)}:
-        # Hosts have models too, so only names such as "heron-7b" show a leaderboard.
-        board = table.reading.best == "highest" and label.share(_SIZED.search) > 0.5
-        (table.doubt if board else table.warn)(_ROWS_OF_ITEMS)
 
 
 def doubt_missing_header(table: Table, columns: Sequence[Column]) -> None:
@@ -118,19 +120,21 @@ def doubt_choices(table: Table, columns: Sequence[Column]) -> None:
 def refuse_contests(table: Table, columns: Sequence[Column]) -> None:
     """Two columns hold the sides, and a third says which won: by its heading, or by its name."""
     worded = [column for column in columns if column.is_text][:_MOST_SIDES]
+    may_repeat = table.reading.keep_first or table.reading.drop
     for one, other, winner in combinations(worded, 3):
         rows = list(zip(winner.sample, one.sample, other.sample, strict=True))
         # Such a header passes for a ballot, since its words recur below, in one column only.
         sides = {headings.words(side.heading or side.cell(0)) for side in (one, other)}
+        alike = table.is_headed or len({side.partition(" ")[0] for side in sides}) == 1
         sides |= {side.rpartition(" ")[2] for side in sides if table.is_headed}
         played = {headings.words(cell) for row in rows[1:] for cell in row[1:]}
         said = set(map(headings.words, winner.answers))
         once = winner.heading or winner.answers[winner.cell(0)] == 1
         by_side = once and len(sides & said) > 1 and played.isdisjoint(sides | said)
         won = sum(headings.words(cell) in sides for cell in winner.sample) if by_side else 0
-        if len(worded) == 3 and not (table.reading.keep_first or repeats([one, other])):
+        if len(worded) == 3 and not (may_repeat or repeats([one, other])):
             won += sum(cell in (a, b) for cell, a, b in rows if not cells.is_unranked(cell))
-        if one.names & other.names and 2 * won > len(rows) > (1 if table.is_headed else FEW):
+        if one.names & other.names and 2 * won >= len(rows) > (1 if alike else FEW):
             raise table.error(
                 f"the {winner.label} seems to say who won a contest of two, and such contests are "
                 "not read; give each voter's ranking, or name the choices with --columns"

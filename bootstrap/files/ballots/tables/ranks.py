@@ -43,8 +43,8 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         support = Support.SHAPE if several else Support.NONE
     else:
         return
-    numbered = found[0].counts_up and not (support or table.has_few_rows)
-    weakness = f"the {found[0].label} may be an item; give --layout ranks if so" if numbered else ""
+    weak = found[0].counts_up and not (support or table.has_few_rows)
+    weakness = f"the {found[0].label} may be an item; give --layout ranks if so" if weak else ""
     yield Claim(support, "", table.chosen or found, partial(read, table, columns), weakness)
 
 
@@ -62,9 +62,10 @@ def read(table: Table, columns: Sequence[Column], found: Sequence[Column] = ()) 
         lookalikes.doubt_rows_of_items(table, numeric)
         lookalikes.doubt_missing_header(table, numeric)
     found = found if table.chosen else items.checked(table, columns, found)
-    if len(found) == 1 and not table.known:
+    ranked = [column for column in found if column.answers] or found
+    if len(ranked) == 1 and (ranked[0].is_fact or len(found) == 1) and not table.known:
         fix = "name the ranking's with --columns, and give any --layout"
-        raise table.error(f"only the {found[0].label} holds numbers; {fix}")
+        raise table.error(f"only the {ranked[0].label} holds numbers; {fix}")
     guessed = not (table.chosen or table.known or table.reading.layout)
     return _read(table, {column: column.heading for column in found}, guessed=guessed)
 

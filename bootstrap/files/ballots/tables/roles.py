@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bootstrap.files import headings
-from bootstrap.files.ballots.tables.table import Column, Heading, Table, build, listed
+from bootstrap.files.ballots.tables import numbers
+from bootstrap.files.ballots.tables.table import Column, Heading, Table, build, listed, names_in
 from bootstrap.files.ballots.votes import Votes
 from node.ranking.names import did_you_mean, fold, quoted
 
@@ -42,16 +43,19 @@ def _upright(table: Table) -> Table:
     if not table.is_headed:
         raise table.error("a transposed table needs a header that names the voters")
     labels, *voters = table.columns
-    names = [c for c in voters if c.is_text and c not in table.chosen]
-    numbering = labels.counts_up or labels.is_value or labels in table.chosen
-    if numbering and names and any(column.is_numeric for column in table.chosen or voters):
+    # A leaderboard starts with the items' ranks, and has columns that sum up the voters.
+    rank = headings.is_place_word(labels.words) or (labels in table.chosen and not labels.kind)
+    names = [c for c in voters if c.is_text and c.is_unique and c not in table.chosen]
+    rest = [column for column in table.chosen or voters if column not in names[:1]]
+    numeric = all(column.is_numeric for column in (labels, *rest))
+    if rank and numeric and names and names[0].names.isdisjoint(names_in(rest)):
         labels = names[0]
     voters = [column for column in table.chosen or voters if column is not labels]
-    # A leaderboard also has columns that sum up the voters, or describe the items.
-    sums = [c for c in voters if headings.is_place_word(c.words) or headings.is_summary(c.words)]
+    scores = voters[1:] and not numbers.is_ranking(numbers.sampled(voters).T).all()
+    sums = (c for c in voters if headings.is_summary(c.words) or (scores and c.words == "rank"))
     fix = "name the voters' columns with --columns"
-    if sums and not table.chosen and not all(column.is_value for column in voters):
-        raise table.error(f"the {sums[0].label} seems to sum up the voters; {fix}")
+    if (column := next(sums, None)) and not (table.chosen or all(c.is_value for c in voters)):
+        raise table.error(f"the {column.label} seems to sum up the voters; {fix}")
     if not table.chosen:
         table.note(f"counted the columns {listed(voters, 12)} as voters; if any is not, {fix}")
     heads = [Heading("voter"), *map(Heading, labels.cells())]
@@ -101,11 +105,8 @@ def voters_and_counts(
     if count:
         votes.layout += f", counted by the {count.label}"
     if count and voter and (several := {cell for cell in count.values if _whole(cell) != 1}):
-        cause = (
-            "but a named voter casts exactly one ballot; "
-            "give --voter-column none, or --count-column none"
-        )
-        raise table.cell_error([count], several, cause)
+        fix = "give --voter-column none, or --count-column none"
+        raise table.cell_error([count], several, f"but a named voter casts one ballot; {fix}")
     leave_out(table, votes, [*used, *filter(None, (voter, count))])
     for labels in (voter, table.columns[0]):
         if labels and labels not in used:

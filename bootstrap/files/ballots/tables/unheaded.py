@@ -31,8 +31,7 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     mixed = [b for b in _blocks(worded) if len(b) > 1 and lookalikes.repeats(b) <= 0.5]
     rankings = [block for block in mixed if not lookalikes.are_grades(block)]
     support = Support.SHAPE if rankings or not table.is_headed else Support.NONE
-    found = next(iter(rankings), columns)
-    yield Claim(support, "", found, partial(_pick, table, columns))
+    yield Claim(support, "", next(iter(rankings), columns), partial(_pick, table, columns))
 
 
 def _blocks(columns: Sequence[Column]) -> list[list[Column]]:
