@@ -5,6 +5,7 @@ A heading in no list here says nothing, and its column is judged by what it hold
 
 import re
 from functools import lru_cache
+from itertools import product
 
 from node.ranking.names import fold
 
@@ -86,6 +87,12 @@ _NTH = rf"(?:{'|'.join(_ORDINAL)}|[0-9]{{1,6}}(?:st|nd|rd|th|er|re|ère|e|ème|e
 _PLACE = re.compile(
     rf"(?:your |第)?(?:{_PLACE_WORD} ?)?({_NTH})(?: ?(?:{_PLACE_WORD}|opción|opção))?"
 )
+_ENGLISH_PLACE = re.compile(
+    r"(your )?({0} ?)?({1}|[0-9]+(st|nd|rd|th)?)( ?{0})?".format(
+        "(choice|preference|pref|rank|ranking|place|pick|position|priority)",
+        "|".join(line.partition(" ")[0] for line in _ORDINALS),
+    )
+)
 _PLACE_INSIDE = (
     re.compile(rf"\b({_NTH})(?<![0-9]) ?(?:{_PLACE_WORD}|opción|opção)\b"),
     re.compile(rf"\b{_PLACE_WORD} ?([0-9]{{1,3}})\b"),
@@ -166,13 +173,19 @@ def place_of(text: str) -> int | None:
     return _nth(place[1]) if place else None
 
 
+def is_english_place(text: str) -> bool:
+    return bool(_ENGLISH_PLACE.fullmatch(words(text)))
+
+
 def contest_and_place(heading: str) -> tuple[str, int] | None:
     """("mayor", 2) for `Mayor Choice 2` or `Mayor 2nd Choice (5718)`."""
     if (place := place_of(heading)) is not None:
         return "", place
-    plain = words(re.sub(r"\([0-9]{3,}\)", "", heading))
-    for pattern in _PLACE_INSIDE:
-        if found := pattern.search(plain):
+    heading = re.sub(r"\([0-9]{3,}\)", "", heading)
+    plain = words(heading)
+    # No place runs into a grid's item, as it would in `Your ranking [7 June]`.
+    for pattern, part in product(_PLACE_INSIDE, heading.split("[")):
+        if found := pattern.search(words(part)):
             return words(plain.replace(found[0], " ", 1)), _nth(found[1])
     return None
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from functools import lru_cache
 
-from bootstrap.files.headings import place_of, words
+from bootstrap.files.headings import is_english_place, place_of, words
 from node.quantity import read_quantities, unit_of
 from node.ranking.names import fold
 
@@ -61,8 +61,8 @@ def rank_of(cell: str) -> float | None:
 
 
 def is_bare_rank(cell: str) -> bool:
-    """With a label, as in `2001: A Space Odyssey`, it may be a name."""
-    return rank_of(cell) is not None and not _labelled(cell)
+    """The ranks of release 0.1.0. `8A`, `Prima` and `2001: A Space Odyssey` may be names."""
+    return is_number(fold(cell)) or (is_english_place(cell) and not words(cell).isdigit())
 
 
 def label_of(cell: str) -> str:

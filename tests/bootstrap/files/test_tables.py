@@ -231,6 +231,7 @@ def test_measurements_and_options(rows, options, ballots):
         ("m_a,m_b,won / p,q,m_a / q,r,m_b / p,r,tie", {}, "who won a contest of two"),
         ("LLM,Maths,Art / x-7b,71.2,40.5 / y-13b,75.9,48.1", HIGHEST, "--layout transposed"),
         ("Rank,Model,Maths,Art / 1,x,86,92 / 2,y,85,95", HIGHEST, "--layout transposed"),
+        ("Site,item,rank,Role / x,a,1,dev / x,b,2,dev / y,a,l,ops / y,b,1,ops", {}, 'holds "l"'),
         ("Side A,Side B,Pick / p,q,A / q,r,B / r,p,tie", {}, "who won a contest of two"),
         ("m,x,y,Average / a,1,3,2 / b,2,6,4", {"layout": "transposed"}, "sum up the voters"),
         ("a,b, / 12.5,9.5,gateway / 3.5,4.5,x", LOWEST, '"gateway", but has no heading'),
@@ -493,6 +494,18 @@ def test_nothing_is_lost_for_its_name_and_no_mark_becomes_an_item(rows, ballots)
         ("Time,Price,seen / 1,2,2026-03-02 / 1,2,2026-03-03", {}, "Time > Price / Time > Price"),
         ("Vote, March / v,Yes,Abstain / x,1,2 / y,2,1", {}, "Yes > Abstain / Abstain > Yes"),
         ("a,b,Why me? / 1,2,3 / 2,1,", {}, "a > b > Why me? / b > a"),
+        ("Class,a,b / 8A,1,2 / 9C,2,1 / 8A,1,2", {}, "a > b / b > a / a > b"),
+        ("Your ranking [7 June],Your ranking [14 June] / 2,1", {}, "14 June > 7 June"),
+        (
+            "6.1.76,6.8-rc3,5.4.2 / 6.1.76,6.8-rc3,5.4.2",
+            {},
+            "6.1.76 > 6.8-rc3 > 5.4.2 / 6.1.76 > 6.8-rc3 > 5.4.2",
+        ),
+        (
+            "target,alt1,alt2 / SF7,SF8,SF10 / SF7,SF8,SF10",
+            {},
+            "SF7 > SF8 > SF10 / SF7 > SF8 > SF10",
+        ),
         ("host,battery,a,b / x,35%,1,2 / y,19%,2,1", {}, "a > b / b > a"),
         ("host,a,b,rack / x,2,1,6 / y,1,2,6 / z,2,1,2", {}, "b > a / a > b / b > a"),
         (

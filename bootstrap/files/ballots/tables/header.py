@@ -42,8 +42,7 @@ def read_table(source: Source, rows: Sequence[Row]) -> Table:
     for row in above:
         skipped = f"skipped the title {quoted(' '.join(row.filled))}"
         if above[-1].line + 1 == rows[0].line and len(row.cells) >= len(rows[0].cells):
-            fix = 'if it is none, head the columns "voter", "first" and so on'
-            source.warn(row.line, f"{skipped}; {fix}")
+            source.warn(row.line, f'{skipped}; if it is none, head the first column "voter"')
         else:
             source.note(row.line, skipped)
     start = rows[height - 1].line + 1 if height else rows[0].line

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from bootstrap.files import headings
 from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.tables import choices, onecell, ranks, unheaded
-from bootstrap.files.ballots.tables.table import Column, Table
+from bootstrap.files.ballots.tables.table import Column, Table, names_in
 from bootstrap.files.ballots.votes import Votes
 from node.ranking.names import fold
 
@@ -16,11 +16,11 @@ from node.ranking.names import fold
 def read(table: Table) -> Votes:
     free = table.free
     for claim in choices.claims(table, free):
-        if any(headings.place_of(column.heading) for column in claim.columns):
+        if any(headings.is_english_place(column.heading) for column in claim.columns):
             return claim.read()
     columns = [c for c in free if table.chosen or not c.is_auxiliary] or free
     for claim in ranks.grid_claims(table, free):
-        if not all(c in claim.columns or _describes_rows(c) for c in columns):
+        if not (table.known or all(c in claim.columns or _describes_rows(c) for c in columns)):
             raise table.error("the grid is not the whole table")
         return claim.read()
     if _holds_ranks(table, columns):
@@ -34,12 +34,13 @@ def read(table: Table) -> Votes:
         (column,) = claim.columns
         if column.words in headings.BALLOT_HEADINGS or ">" in "".join(column.answers):
             return claim.read()
-    if any(column.holds_lists for column in columns):
-        raise table.error("a list is no choice")
     places = {c: place for c in free if (place := headings.place_of(c.heading))}
-    if len(places) > 1:
-        return choices.read_places(table, places)
-    return unheaded.read(table, table.chosen or unheaded.without_labels(table, columns, columns))
+    found = list(places) if len(places) > 1 else table.chosen
+    found = found or unheaded.without_labels(table, columns, columns)
+    ranked = names_in(column for column in found if column.share(cells.is_bare_rank) > 0.5)
+    if any(column.holds_lists for column in found) or ranked - table.known >= {"1", "2"}:
+        raise table.error("lists and ranks are no choices")
+    return choices.read_places(table, places) if len(places) > 1 else unheaded.read(table, found)
 
 
 def _holds_ranks(table: Table, columns: Sequence[Column]) -> bool:

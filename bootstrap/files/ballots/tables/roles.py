@@ -104,7 +104,7 @@ def voters_and_counts(
         voter = _voter_column(table, candidates, used, counted=bool((counts != 1).any()))
     if count:
         votes.layout += f", counted by the {count.label}"
-    if count and voter and (several := {cell for cell in count.values if _whole(cell) != 1}):
+    if count and voter and (several := set(map(count.cell, np.flatnonzero(counts != 1)))):
         fix = "give --voter-column none, or --count-column none"
         raise table.cell_error([count], several, f"but a named voter casts one ballot; {fix}")
     leave_out(table, votes, [*used, *filter(None, (voter, count))])
@@ -163,11 +163,7 @@ def _counts(table: Table, column: Column) -> NDArray[np.int64]:
     if faulty := {cell for cell in column.values if not _WHOLE.fullmatch(cell)}:
         cause = "which is no number of ballots, such as 1200; mend it or give --count-column none"
         raise table.cell_error([column], faulty, cause)
-    return column.each(_whole, np.int64)
-
-
-def _whole(cell: str) -> int:
-    return int(re.split("[.,]", cell)[0])
+    return column.each(lambda cell: int(re.split("[.,]", cell)[0]), np.int64)
 
 
 def _voter_column(

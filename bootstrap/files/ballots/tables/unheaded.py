@@ -55,10 +55,12 @@ def _pick(table: Table, free: Sequence[Column]) -> Votes:
     core = shared or alike or columns
     found = [c for c in columns if c in shared or not _is_unlike(table, c, core)]
     found = without_labels(table, found, columns)
-    agreed = shared or all(len(column.names) < 2 for column in alike)
-    if alike and agreed and set(shared) <= set(alike) <= set(found) and not table.known:
-        # Like headings join their columns, after one such as "Favourite".
-        found = [c for c in found if c in alike or (c.end == "best" and c.number < alike[0].number)]
+    joined = shared or all(len(column.names) < 2 for column in alike)
+    if alike and joined and set(shared) <= set(alike) <= set(found) and not table.known:
+        # Like headings join their columns, after "Favourite", or `ch1` before `ch6` and `ch11`.
+        before = [c for c in found if c.number == alike[0].number - 1]
+        agreed = [c for c in before if len(c.names) == 1 and _shapes([c]) & _shapes(alike)]
+        found = [c for c in before if c.end == "best" or c in agreed] + alike
     left = [c for c in columns if c.names and c not in found and not table.known]
     if not names_in(found) or (len(found) == 1 and any(column.asks for column in left)):
         raise table.error("no column holds ranks or choices; name those that do with --columns")
@@ -74,6 +76,12 @@ def _pick(table: Table, free: Sequence[Column]) -> Votes:
     return read(table, [column for column in free if column in found or column in called])
 
 
+def _shapes(columns: Sequence[Column]) -> set[str]:
+    """Those of the names that are no plain words."""
+    names = (name for name in names_in(columns) if len(name) < 4 or not name.isalpha())
+    return {re.sub(r"\d+", "0", re.sub(r"[^\W\d]", "a", name)) for name in names}
+
+
 def _recurs(table: Table, column: Column, columns: Sequence[Column]) -> bool:
     others = (other.names for other in columns if other is not column)
     return any(column.names & names for names in ([table.known] if table.known else others))
@@ -83,7 +91,6 @@ def _is_unlike(table: Table, column: Column, others: Sequence[Column]) -> bool:
     """It holds numbers, dates or lists, or is headed as a fact, and the others are not all so."""
     traits: tuple[Callable[[Column], bool], ...] = (
         lambda c: c.share(cells.is_number) == 1 and (len(c.names) > 1 or c.largest < 2),
-        lambda c: c.is_dates,
         lambda c: c.holds_lists,
         lambda c: c.asks,
         lambda c: headings.is_fact(c.heading) and not c.asks,
@@ -94,7 +101,8 @@ def _is_unlike(table: Table, column: Column, others: Sequence[Column]) -> bool:
         if table.known or answered or headings.is_clerical(column.heading):
             return True
     rest = [other for other in others if not other.is_unique] or others
-    return any(trait(column) and not all(map(trait, rest)) for trait in traits)
+    dates = column.is_dates and not any(c.share(cells.is_date) for c in others if c is not column)
+    return dates or any(trait(column) and not all(map(trait, rest)) for trait in traits)
 
 
 def without_labels(table: Table, columns: Sequence[Column], free: Sequence[Column]) -> list[Column]:
