@@ -97,8 +97,8 @@ def _is_unlike(table: Table, column: Column, others: Sequence[Column]) -> bool:
     )
     if column.is_fact or column.is_numeric:
         # Voters who agree give one name, and a question gets several answers.
-        answered = column.asks and column not in others and len(column.names) > 1
-        if table.known or answered or headings.is_clerical(column.heading):
+        several = column not in others and len(column.names) > 1
+        if table.known or (column.asks and (several or headings.is_clerical(column.heading))):
             return True
     rest = [other for other in others if not other.is_unique] or others
     dates = column.is_dates and not any(c.share(cells.is_date) for c in others if c is not column)
@@ -138,7 +138,7 @@ def _doubt_unrelated(table: Table, columns: Sequence[Column]) -> None:
     agreed = all(len(block) > 1 or len(block[0].names) == 1 for block in blocks)
     if blocks[1:] and (table.is_headed or not agreed) and _headed_alike(columns) != columns:
         left, right = max(pairwise(blocks), key=lambda pair: len(pair[0]) + len(pair[1]))
-        lone = [block[0] for block in blocks if len(block) == 1]
+        lone = [b[0] for b in blocks if len(b) == 1 and not all(c.is_fact for c in columns)]
         facts = (c for c in lone if headings.is_clerical(c.heading) and not c.asks)
         counts = (c for c in lone if not c.heading and c.share(cells.is_number) == 1)
         table.doubt(
