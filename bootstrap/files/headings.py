@@ -46,7 +46,7 @@ _FACT = re.compile(
 )
 _NAME_TOO = re.compile(
     r"progress|status|age|language|seed|duration|score|points|feedback|ward|port|uptime|samples"
-    r"|.+ (date|time)"
+    r"|phone|.+ (date|time)"
 )
 _MEASURES = {
     *("value", "score", "rank", "rating", "points", "position", "place", "latency", "rtt", "ping"),

@@ -508,6 +508,12 @@ def test_nothing_is_lost_for_its_name_and_no_mark_becomes_an_item(rows, ballots)
         ),
         ("probe_id,a,b / 1,2,1", {}, "b > a"),
         ("main_id,spare_id / a,b / a,c / a,b", {}, "a > b / a > c / a > b"),
+        (
+            "Site,Answer / x,4-day week > b / y,4-day week > c",
+            {},
+            "4-day week > b / 4-day week > c",
+        ),
+        ("a,b,Phone / 1,1,2 / 2,1,1", {}, "a = b > Phone / b = Phone > a"),
         ("host,battery,a,b / x,35%,1,2 / y,19%,2,1", {}, "a > b / b > a"),
         ("host,a,b,rack / x,2,1,6 / y,1,2,6 / z,2,1,2", {}, "b > a / a > b / b > a"),
         (

@@ -150,8 +150,5 @@ def _has_known_items(table: Table, claim: Claim) -> bool:
 
 
 def _titles(claims: Sequence[Claim]) -> str:
-    def title(claim: Claim) -> str:
-        name = quoted(claim.question) if claim.question else listed(claim.columns, 3)
-        return f"{name} (column{'s' * (len(claim.columns) > 1)} {span(claim.columns)})"
-
-    return some_of(list(map(title, claims)), 10)
+    each = ((quoted(c.question) if c.question else listed(c.columns, 3), c.columns) for c in claims)
+    return some_of([f"{name} (column{'s' * (len(at) > 1)} {span(at)})" for name, at in each], 10)

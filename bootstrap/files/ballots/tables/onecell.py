@@ -22,8 +22,9 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
     for column in columns:
         asked = table.reading.layout == "ballots" and len(table.chosen) == 1
         titled = column.words in headings.BALLOT_HEADINGS
-        worded = column.is_text and not (column.is_auxiliary or column.is_dates)
-        ranks = column.share(cells.is_bare_rank) > 0.5 and _TEXT not in "".join(column.answers)
+        marked = _TEXT in "".join(column.answers)
+        worded = (column.is_text or marked) and not (column.is_auxiliary or column.is_dates)
+        ranks = column.share(cells.is_bare_rank) > 0.5 and not marked
         if not (asked or worded or (titled and column.answers and not ranks)):
             continue
         if any(fold(cell) in table.known for cell in column.answers if _TEXT in cell):
