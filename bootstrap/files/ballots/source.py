@@ -33,6 +33,7 @@ class Refusal(InputError):
 
     line: int | None
     cause: str
+    in_cell = False
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,13 @@ class Source:
         """The folded names that may occur, where the user gave the items."""
         return frozenset(map(fold, self.items)) | self.dropped if self.items else frozenset()
 
-    def error(self, line: int | None, cause: str, lines: int = 1) -> Refusal:
+    def error(
+        self, line: int | None, cause: str, lines: int = 1, *, in_cell: bool = False
+    ) -> Refusal:
         """`lines` is how many have this fault, of which `line` is the first."""
         cause += f" ({lines:,} lines are at fault)" if lines > 1 else ""
         refusal = Refusal(*error_at(self.name, line, cause).args)
-        refusal.line, refusal.cause = line, cause
+        refusal.line, refusal.cause, refusal.in_cell = line, cause, in_cell
         return refusal
 
     def too_large(self, limit: int, what: str) -> InputError:

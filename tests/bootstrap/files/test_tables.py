@@ -232,6 +232,8 @@ def test_measurements_and_options(rows, options, ballots):
         ("LLM,Maths,Art / x-7b,71.2,40.5 / y-13b,75.9,48.1", HIGHEST, "--layout transposed"),
         ("Rank,Model,Maths,Art / 1,x,86,92 / 2,y,85,95", HIGHEST, "--layout transposed"),
         ("Site,item,rank,Role / x,a,1,dev / x,b,2,dev / y,a,l,ops / y,b,1,ops", {}, 'holds "l"'),
+        ("id,a,b,Ward / x,1,3,2 / y,5,1,2 / Total,6,4,4", {}, "looks like a summary"),
+        ("host,a,b,battery / x,1,2,35% / y,2,1,19%", {}, '"battery" holds "35%"'),
         ("Side A,Side B,Pick / p,q,A / q,r,B / r,p,tie", {}, "who won a contest of two"),
         ("m,x,y,Average / a,1,3,2 / b,2,6,4", {"layout": "transposed"}, "sum up the voters"),
         ("a,b, / 12.5,9.5,gateway / 3.5,4.5,x", LOWEST, '"gateway", but has no heading'),

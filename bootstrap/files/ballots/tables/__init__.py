@@ -60,8 +60,7 @@ def read(source: Source) -> Profile:
     lists = any(re.fullmatch("(?:[^;>]+;){2,}", row.cell(0)) for row in rows)
     if all(len(row.cells) == 1 for row in rows) and not lists:
         return to_profile(text.read_column(source))
-    table = with_stated_roles(read_table(source, rows))
-    said = len(source.notes)
+    table, said = with_stated_roles(read_table(source, rows)), len(source.notes)
     try:
         claim = best_claim(table)
         weak = claim.weakness and not (source.reading.voter_column or source.reading.columns)
@@ -86,7 +85,10 @@ def _as_it_stands(table: Table, doubt: Refusal) -> Profile | None:
         if not any(": warning: " in note for note in source.notes[said:]):
             source.warn(doubt.line or table.header_line, f"read as it stands, but {doubt.cause}")
         return to_profile(votes)
-    except Refusal:
+    except Refusal as refusal:
+        # If the doubt would have passed with a warning, a bad cell is the real cause.
+        if refusal.in_cell and any(f"warning: {doubt.cause}" in x for x in source.notes[said:]):
+            raise
         table.as_it_stands = False
         del source.notes[said:]
         return None

@@ -176,10 +176,10 @@ def _other_measures(table: Table, columns: Sequence[Column]) -> list[Column]:
         if len(set(sizes.values())) > 1:
             table.doubt("the headings give different units; write each unit in its cells")
     with_unit = {c for c in columns if c.share(unit_of) and c.share(cells.rank_of) < 1}
-    typed = table.source.typed
-    units_expected = any(c.share(unit_of) == 1 and typed.isdisjoint(c.answers) for c in with_unit)
+    united = any(c.share(unit_of) == 1 and not {*c.answers} & table.source.typed for c in with_unit)
     named = [c for c in columns if c.is_fact or c.is_value or headings.is_perhaps_count(c.heading)]
-    strays = [c for c in columns if c in named or (units_expected and c not in with_unit)]
+    odd = {*columns} - with_unit if table.reading.best or with_unit == {*columns} else with_unit
+    strays = [column for column in columns if column in named or (united and column in odd)]
     if len(strays) == len(columns) and not table.known:
         table.doubt(
             f"the columns {listed(strays)} seem to be measures, not items; if each row is an item, "

@@ -160,7 +160,7 @@ class Table:
 
     def cell_error(self, columns: Sequence[Column], faulty: Set[str], cause: str) -> Refusal:
         line, place, lines = self.first_of(columns, faulty)
-        return self.source.error(line, f"{place}, {cause}", lines)
+        return self.source.error(line, f"{place}, {cause}", lines, in_cell=True)
 
     def refuse_spanning(self, columns: Sequence[Column]) -> None:
         if spanning := {cell for column in columns for cell in column.values if "\n" in cell}:
