@@ -3,6 +3,7 @@
 import csv
 import io
 import random
+from contextlib import suppress
 from functools import partial
 
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from bootstrap.files.ballots import Reading, parse_ballots, read_ballots
 from bootstrap.files.hosts import read_hosts
 from bootstrap.files.items import read_items
+from bootstrap.files.reading import TABLE_LAYOUTS
 from node.address import parse_url
 from node.errors import InputError
 from node.ranking.ballot import format_ballot, parse_ballot
@@ -48,6 +50,40 @@ def test_damaged_exports(tmp_path, monkeypatch, case):
     for profile in survivors(read, (EXPORTS / case["file"]).read_text(), tmp_path / case["file"]):
         assert len(set(profile.items)) == len(profile.items) > 1
         assert profile.voters is None or len(profile.voters) == len(profile.ballots)
+
+
+CELLS = (
+    *("", "", "1", "2", "3", "a", "b", "a > b", "a;b;", "a=b", "5 ms", "2026-03-02", "-", "1984"),
+    *("voter", "first", "second", "Ward", "count", "Why?", "x [a]", "x [b]", "rank", "item", "No"),
+)
+OPTIONS = {
+    "layout": TABLE_LAYOUTS,
+    "columns": ("1", "2", "2-3", "3,1"),
+    "voter_column": ("1", "2", "none"),
+    "count_column": ("1", "2", "none"),
+    "best": ("lowest", "highest"),
+    "question": ("x", "first"),
+    "drop": (("a",),),
+    "keep_first": (True,),
+}
+
+
+def test_any_small_table_with_any_options():
+    read = 0
+    for seed in range(12 * ROUNDS):
+        rng = random.Random(seed)
+        width = rng.randint(1, 4)
+        text = "".join(
+            ",".join(rng.choices(CELLS, k=width)) + "\n" for _ in range(rng.randint(1, 5))
+        )
+        options = {key: rng.choice(each) for key, each in OPTIONS.items() if rng.random() < 0.13}
+        with suppress(InputError):
+            profile = parse_ballots(
+                text, "f.csv", rng.choice([None, ["a", "b"]]), Reading(**options)
+            )
+            assert len(set(profile.items)) == len(profile.items) > 1
+            read += 1
+    assert read > ROUNDS
 
 
 @pytest.mark.parametrize(

@@ -234,6 +234,7 @@ def test_measurements_and_options(rows, options, ballots):
         ("Site,item,rank,Role / x,a,1,dev / x,b,2,dev / y,a,l,ops / y,b,1,ops", {}, 'holds "l"'),
         ("id,a,b,Ward / x,1,3,2 / y,5,1,2 / Total,6,4,4", {}, "looks like a summary"),
         ("host,a,b,battery / x,1,2,35% / y,2,1,19%", {}, '"battery" holds "35%"'),
+        ("voter,count / x,1", {"voter_column": "1", "count_column": "2"}, "no columns hold"),
         ("Side A,Side B,Pick / p,q,A / q,r,B / r,p,tie", {}, "who won a contest of two"),
         ("m,x,y,Average / a,1,3,2 / b,2,6,4", {"layout": "transposed"}, "sum up the voters"),
         ("a,b, / 12.5,9.5,gateway / 3.5,4.5,x", LOWEST, '"gateway", but has no heading'),

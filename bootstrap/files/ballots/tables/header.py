@@ -147,9 +147,8 @@ def _recurs(row: Row, below: Sequence[Row]) -> bool:
 def _is_header_instead(source: Source, row: Row, above: Row, below: Sequence[Row]) -> bool:
     """Whether `row` is the header, making the row `above` a title that holds a separator."""
     ballot = any(">" in cell or cell.endswith(";") for cell in row.cells)
-    ballot |= any(
-        f"{x} >" in each.cell(at) for each in below for at, x in enumerate(row.cells) if x
-    )
+    starts = [(at, f"{cell} >") for at, cell in enumerate(row.cells) if cell]
+    ballot |= any(start in each.cell(at) for each in below for at, start in starts)
     blank = all(map(cells.is_unranked, row.cells[1:])) or any(map(cells.is_blank, row.cells[1:]))
     if not below or ballot or blank:
         return False

@@ -38,8 +38,8 @@ def read(table: Table) -> Votes:
     found = list(places) if len(places) > 1 else table.chosen
     found = found or unheaded.without_labels(table, columns, columns)
     ranked = names_in(column for column in found if column.share(cells.is_bare_rank) > 0.5)
-    if any(column.holds_lists for column in found) or ranked - table.known >= {"1", "2"}:
-        raise table.error("lists and ranks are no choices")
+    if not found or any(c.holds_lists for c in found) or ranked - table.known >= {"1", "2"}:
+        raise table.error("the columns hold no choices")
     return choices.read_places(table, places) if len(places) > 1 else unheaded.read(table, found)
 
 
