@@ -30,14 +30,17 @@ def is_warned(reading):
 
 
 def change(file, old, new):
-    """From what a release counted rightly. Where the releases differ, only one can be followed."""
+    """From what a release counted rightly. docs/internals/tables.md explains each kind."""
     right = [each for each in old if is_right(file, each)]
     if same := [each for each in right if result(each) == result(new)]:
-        return "same" if new["voters"] in [each["voters"] for each in same] else "other names"
+        return "same" if new["voters"] in [each["voters"] for each in same] else "other voter names"
+    if all(old) and len(right) == 1 and new and is_warned(new):
+        return "the releases differ"
     if re.match(r"Vote, March\n[,;\t]", file.text) and not is_right(file, old[0]):
-        return "right by chance in 0.2.0, which took the title for a survey's question"
-    followed = new and result(new) in map(result, old) and is_warned(new)
-    return "as the other release, with a warning" if followed else "broken"
+        return "a title that 0.2.0 took for a question"
+    if not new and len(file.ballots) == len(right[0]["items"]) > max(map(len, file.ballots)) == 1:
+        return "no name recurs"
+    return "broken"
 
 
 def outcome(file, reading):

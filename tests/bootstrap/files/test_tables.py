@@ -517,6 +517,7 @@ def test_nothing_is_lost_for_its_name_and_no_mark_becomes_an_item(rows, ballots)
             "4-day week > b / 4-day week > c",
         ),
         ("a,b,Phone / 1,1,2 / 2,1,1", {}, "a = b > Phone / b = Phone > a"),
+        ("Vote, March / Student,ballot / 1,a / 2,a > b", {}, "a / a > b"),
         ("host,battery,a,b / x,35%,1,2 / y,19%,2,1", {}, "a > b / b > a"),
         ("host,a,b,rack / x,2,1,6 / y,1,2,6 / z,2,1,2", {}, "b > a / a > b / b > a"),
         (

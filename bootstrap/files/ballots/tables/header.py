@@ -164,6 +164,7 @@ def _is_header_instead(source: Source, row: Row, above: Row, below: Sequence[Row
     numbers = sum(number(cell) is not None for cell in below[0].filled[1:])
     ranks_follow = numbers > (len(above.filled) >= len(row.filled) > 2)
     named = has_known_headings(row if above.cell(0) or wider else Row(row.line, row.cells[1:]))
+    named |= any(headings.words(cell) in headings.BALLOT_HEADINGS for cell in row.cells)
     return named or ranks_follow or (wider and not has_known_headings(above))
 
 
