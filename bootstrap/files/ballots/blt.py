@@ -18,6 +18,7 @@ _SIZES = re.compile(r"([0-9]{1,6})\s+[0-9]{1,6}")
 _WITHDRAWN = re.compile(r"(-[0-9]{1,6}\s*)+")
 # A ballot may start with its id in brackets.
 _BALLOT = re.compile(r"(?:\([^)]*\)\s*)?([0-9]{1,15})(?:\.0+)?((?:\s+[-0-9=]+)*)")
+_CLOSED = re.compile(r"(^|\s)0$")
 _NAMES = re.compile(r'"|[^\W\d]')
 _NAME = re.compile(r'"((?:[^"]|"")*)"|(#.*)|(\S+)')
 
@@ -45,7 +46,7 @@ def read(source: Source) -> Votes:
         raise source.error(lines[-1][0], 'no line "0" ends the ballots; was the file cut short?')
     # A wrapped ballot's 0 may be alone on its line too, and names may be numbers.
     lone = [at for at in ends if _bare(lines[at][1]) == "0" and len(lines) - at > int(sizes[1])]
-    closed = [at for at in lone if re.search(r"(^|\s)0$", _bare(lines[at - 1][1])) and at > 1]
+    closed = [at for at in lone if at > 1 and _CLOSED.search(_bare(lines[at - 1][1]))]
     end = closed[0] if closed else (lone or ends)[-1]
     names = _names(source, lines[end:], int(sizes[1]))
     for name in names:
@@ -76,7 +77,7 @@ def _ballots(source: Source, lines: list[tuple[int, str]]) -> Iterator[tuple[int
     bare = [(number, _bare(line)) for number, line in lines]
     bare[-1] = (bare[-1][0], bare[-1][1][:-1].strip())
     bare = [(number, line) for number, line in bare if line]
-    closed = [bool(re.search(r"(^|\s)0$", line)) for _, line in bare]
+    closed = [bool(_CLOSED.search(line)) for _, line in bare]
     # Some programs end no ballot with a 0, and then a line is a ballot.
     wraps = bool(closed) and closed[-1]
     held: list[tuple[int, str]] = []

@@ -9,14 +9,15 @@ from itertools import pairwise
 from bootstrap.files.ballots.source import Source
 
 _UNDER_HEADER = re.compile(r"(?=.*(?:---|:-|-:|^\|))\|? *:?-+:? *(?:[|+] *:?-+:? *)*\|?")
-_RULE = re.compile(r"(?m)^(?=.*(?:---|===|───|———|___))[-=─—_┼ \t|+,;:\"]+$")
+_STROKES = ("---", "===", "───", "———", "___")
+_RULE = re.compile(rf"(?m)^(?=.*(?:{'|'.join(_STROKES)}))" r"[-=─—_┼ \t|+,;:\"]+$")
 _BAR = re.compile(r"(?<!\\)\|")
 _STYLED = re.compile(r"(\*{1,3}|__|`)([^*].*)\1|\[([^\]]+)]\(\S+\)")
 
 
 def without_rules(source: Source) -> Source:
     """A line of dashes is no ballot. One with a lone quote ends a cell, and stays."""
-    if not any(rule in source.text for rule in ("---", "===", "───", "———", "___")):
+    if not any(stroke in source.text for stroke in _STROKES):
         return source
     return replace(
         source, text=_RULE.sub(lambda rule: rule[0].count('"') % 2 * rule[0], source.text)

@@ -70,5 +70,6 @@ def test_what_a_release_counted_rightly_is_counted_the_same(tmp_path):
             broken += [file.text] * (found == "broken")
     print(f"{len(files)} files: {dict(sorted(tally.items()))}; of the promised: {dict(changes)}")
     assert not broken, "\n".join(broken[:20])
-    assert changes["same"] >= 0.999 * changes.total() > 0.6 * len(files)
+    assert changes["same"] >= 0.999 * changes.total()
+    assert changes.total() > 0.69 * len(files)
     assert tally["now wrong in silence"] <= tally["0.2.0 wrong in silence"] / 2

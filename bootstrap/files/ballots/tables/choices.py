@@ -19,7 +19,8 @@ Places = Mapping[Column, int]
 
 # A form calls its items "Choice 1" and "Choice 2" until they are given names.
 _UNNAMED = re.compile(r"(choice|pick) ?\d+$")
-_PLACE_IT = "add one, or name the choices with --columns, best first"
+NAME_THEM = "name the choices with --columns, best first"
+_PLACE_IT = f"add one, or {NAME_THEM}"
 
 
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
@@ -41,8 +42,7 @@ def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
         if (len(set(places.values())) > 1 or not contest) and _are_places(table, places):
             # A contest that is not on these voters' ballots has only blanks.
             support = Support.FULL if any(column.names for column in places) else Support.NONE
-            read = partial(_read_headed, table, places)
-            yield Claim(support, contest, list(places), read)
+            yield Claim(support, contest, list(places), partial(_read_headed, table, places))
 
 
 def _are_places(table: Table, places: Places) -> bool:
@@ -65,7 +65,7 @@ def _are_places(table: Table, places: Places) -> bool:
 
     # The cells are numbers: either ranks, or items with names such as 1, 6 and 11.
     bare = all(headings.place_of(column.heading) is not None for column in places)
-    ranked = any(c.share(cells.is_number) == 1 and not c.is_fact for c in others)
+    ranked = any(c.is_plain_numbers and not c.is_fact for c in others)
     if (bare and ranked) or 0 < len(worded) < len(places):
         return False
     if not worded:

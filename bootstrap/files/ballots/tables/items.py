@@ -64,8 +64,8 @@ def _is_listed(table: Table, column: Column) -> bool:
 
 
 def _doubt_numbered_voters(table: Table, columns: Sequence[Column]) -> None:
-    (first, *rest), rows = columns, len(table.lines)
-    few = len(rest) < 2 or rows < 2
+    first, *rest = columns
+    few = len(rest) < 2 or len(table.lines) < 2
     if few or not first.is_unique or first.is_fact or first in numbers.ranking_among(columns):
         return
     largest = max(len(columns), *(column.largest for column in rest))
@@ -73,7 +73,7 @@ def _doubt_numbered_voters(table: Table, columns: Sequence[Column]) -> None:
     rises = (np.diff(first.numbers, prepend=10 * largest) > 0).all()
     counts = first.counts_up and (ranked or not is_ranking(sampled(columns)).all())
     beyond = ranked and first.largest > largest
-    if beyond or (rows >= FEW and (rises or counts)):
+    if beyond or ((rises or counts) and not table.has_few_rows):
         table.doubt(_may_be_other(first, columns), sure=beyond or (counts and (ranked or rises)))
     elif rises or counts:
         table.warn(_may_be_other(first, columns))

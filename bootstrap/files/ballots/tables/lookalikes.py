@@ -1,6 +1,6 @@
 """Tables that read well as a row for each voter, and are something else.
 
-These checks only raise doubts. They never change which columns are read.
+These checks warn or refuse. They never change which columns are read.
 """
 
 import re
@@ -95,7 +95,7 @@ def doubt_choices(table: Table, columns: Sequence[Column]) -> None:
             "replace the words by numbers, or give --layout choices if they are the items",
             sure=all(column.share(cells.is_score) for column in columns),
         )
-    names = {cell for column in columns for cell in column.answers if "=" not in cell}
+    names = {cell for column in columns for cell in column.answers}
     measured = sorted(filter(unit_of, names))
     if 2 * len(measured) > len(names) > len(columns) and "=" not in "".join(names_in(columns)):
         # Items recur, and measurements seldom do.

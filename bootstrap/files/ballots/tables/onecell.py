@@ -119,7 +119,7 @@ def _read(table: Table, column: Column, mark: str, support: Support) -> Votes:
     for line, cell, voter, count in table.source.track(rows, len(voters)):
         if cells.is_blank(cell) and fold(cell) not in table.known:
             cell = ""
-        tiers = votes.split(line, cell) if mark == _TEXT else zip(_split(cell, mark), strict=True)
+        tiers = votes.split(line, cell) if mark == _TEXT else [[x] for x in _split(cell, mark)]
         votes.add(line, tiers, voter, count)
     for name in [name for name in votes.names if "\n" in name][:1]:
         table.source.warn(votes.first_line(name), "a name spans lines; is a quote out of place?")

@@ -183,7 +183,8 @@ def _voter_column(
         if column.words == "voters" and column.is_numeric and not settled:
             raise table.error(_may_count(column))
         return column
-    before = [c for c in others if c.is_unique and c.number < min(each.number for each in used)]
+    first_used = min(column.number for column in used)
+    before = [column for column in others if column.is_unique and column.number < first_used]
     for column in () if counted else before:
         if column.is_auxiliary or column.head.entry or (column.is_dates and not table.as_it_stands):
             continue

@@ -51,6 +51,7 @@ class Column:
         self.is_unique = len(self.values) == len(codes) and "" not in self.values
         self.number_share = self.share(lambda cell: cells.number_in(cell) is not None)
         self.is_numeric = self.number_share == 1
+        self.is_plain_numbers = self.share(cells.is_number) == 1
         self.is_text = bool(self.answers) and self.number_share <= 0.5
         self.is_dates = self.share(cells.is_date) > 0.5
         self.holds_lists = self.share(lambda cell: cell.endswith(";")) > 0.5

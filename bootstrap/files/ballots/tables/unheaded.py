@@ -13,12 +13,10 @@ from bootstrap.files import headings
 from bootstrap.files.ballots import cells
 from bootstrap.files.ballots.plausibility import refuse_implausible
 from bootstrap.files.ballots.tables import lookalikes, numbers
-from bootstrap.files.ballots.tables.choices import read_places
+from bootstrap.files.ballots.tables.choices import NAME_THEM, read_places
 from bootstrap.files.ballots.tables.table import Claim, Column, Support, Table, listed, names_in
 from bootstrap.files.ballots.votes import Votes
 from node.ranking.names import fold, quoted
-
-_NAME_THEM = "name the choices with --columns, best first"
 
 
 def claims(table: Table, columns: Sequence[Column]) -> Iterator[Claim]:
@@ -69,7 +67,7 @@ def _pick(table: Table, free: Sequence[Column]) -> Votes:
         voters = column.is_unique and not any(c.names_voters for c in table.columns)
         fact = column.is_fact and not column.asks
         if beside and not (voters or fact or column.holds_lists):
-            table.warn(f"the {column.label} is left out, but may hold choices; {_NAME_THEM}")
+            table.warn(f"the {column.label} is left out, but may hold choices; {NAME_THEM}")
     # A column may be called "gateway" and hold choices.
     called = [c for c in free if c.is_text and not c.is_unique and _recurs(table, c, found)]
     called = [c for c in called if c.is_auxiliary and not lookalikes.repeats([*found, c])]
@@ -90,7 +88,7 @@ def _recurs(table: Table, column: Column, columns: Sequence[Column]) -> bool:
 def _is_unlike(table: Table, column: Column, others: Sequence[Column]) -> bool:
     """It holds numbers, dates or lists, or is headed as a fact, and the others are not all so."""
     traits: tuple[Callable[[Column], bool], ...] = (
-        lambda c: c.share(cells.is_number) == 1 and (len(c.names) > 1 or c.largest < 2),
+        lambda c: c.is_plain_numbers and (len(c.names) > 1 or c.largest < 2),
         lambda c: c.holds_lists,
         lambda c: c.asks,
         lambda c: headings.is_fact(c.heading) and not c.asks,
@@ -122,7 +120,7 @@ def without_labels(table: Table, columns: Sequence[Column], free: Sequence[Colum
         if not table.known and table.has_few_rows:
             raise table.error(
                 f"the {label.label} may hold voters or first choices; give --voter-column "
-                f"{label.number}, or {_NAME_THEM}"
+                f"{label.number}, or {NAME_THEM}"
             )
     return found
 
@@ -132,7 +130,7 @@ def _doubt_unrelated(table: Table, columns: Sequence[Column]) -> None:
     whole = len(names_in(columns)) == len(columns)
     for column in columns:
         if column.end == "worst" and not (whole and column is columns[-1]):
-            cause = f"the {column.label} seems to hold the item liked least; {_NAME_THEM}"
+            cause = f"the {column.label} seems to hold the item liked least; {NAME_THEM}"
             table.doubt(cause, sure=column is columns[0])
     blocks = _blocks(columns)
     agreed = all(len(block) > 1 or len(block[0].names) == 1 for block in blocks)
@@ -140,10 +138,10 @@ def _doubt_unrelated(table: Table, columns: Sequence[Column]) -> None:
         left, right = max(pairwise(blocks), key=lambda pair: len(pair[0]) + len(pair[1]))
         lone = [b[0] for b in blocks if len(b) == 1 and not all(c.is_fact for c in columns)]
         facts = (c for c in lone if headings.is_clerical(c.heading) and not c.asks)
-        counts = (c for c in lone if not c.heading and c.share(cells.is_number) == 1)
+        counts = (c for c in lone if not c.heading and c.is_plain_numbers)
         table.doubt(
             f"no name is both in column {listed(left)} and in column {listed(right)}, so they may "
-            f"not be choices of one ranking; {_NAME_THEM}",
+            f"not be choices of one ranking; {NAME_THEM}",
             sure=any(facts) or any(len(column.names) > 1 for column in counts),
         )
 
